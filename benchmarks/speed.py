@@ -1,0 +1,86 @@
+"""`make bench`: each fast kernel beside a peer that computes the same thing. Names pick some of them."""
+
+import os
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import nn
+
+from benchmarks.timing import Result, in_turns
+from physiofuse.alignment import dtw_paths
+from physiofuse.cli.printing import print_table, say
+from physiofuse.features import Topomap
+from physiofuse.nn.encoders import FrameEncoder
+
+
+def topomap() -> Iterator[Result]:
+    import mne
+    from scipy.interpolate import griddata
+
+    module = Topomap(mne.channels.make_standard_montage("biosemi32").ch_names)
+    frames, grid = torch.randn(117, 3, 32), module.grid()
+
+    def peer(calls: np.ndarray) -> np.ndarray:
+        return np.stack([griddata(module.points, values, grid, "cubic", fill_value=0) for values in calls])
+
+    images, stacked = frames.flatten(0, 1).numpy(), frames.mT.numpy()
+    agreement = f"within {np.abs(peer(images) - module(frames).flatten(0, 1).numpy()).max():.0e}"
+    task = "Topomap, 117 x 3 images of 32 x 32"
+    times = in_turns(lambda: module(frames), lambda: peer(images))
+    yield Result(task, "SciPy griddata, a call per image", *times, 200, agreement)
+    times = in_turns(lambda: module(frames), lambda: peer(stacked))
+    yield Result(task, "SciPy griddata, three bands a call", *times, None, agreement)
+
+
+def dtw() -> Iterator[Result]:
+    from tslearn.metrics import dtw_path
+
+    x, y = torch.randn(2, 16, 117, 64)
+    pairs = list(zip(x.numpy(), y.numpy(), strict=True))
+
+    def peer() -> list[list[tuple[int, int]]]:
+        return [dtw_path(*pair)[0] for pair in pairs]
+
+    same = sum(np.array_equal(ours, theirs) for ours, theirs in zip(dtw_paths(x, y), peer(), strict=True))
+    times = in_turns(lambda: dtw_paths(x, y), peer, rounds=15)
+    yield Result("dtw_paths, 16 pairs of 117 x 64", "tslearn dtw_path", *times, 20, f"{same} of 16 paths equal")
+
+
+def encoder() -> Iterator[Result]:
+    ours, frames = FrameEncoder((3, 32, 32)), torch.randn(16 * 117, 3, 32, 32)
+    blocks = [
+        (nn.Conv2d(width, 16, 3, padding=1), nn.BatchNorm2d(16), nn.ReLU(), nn.MaxPool2d(2), nn.Dropout(0.1))
+        for width in (3, 16, 16, 16)
+    ]
+    literal = nn.Sequential(*(layer for block in blocks for layer in block), nn.Flatten())
+    with torch.no_grad():
+        for ours_conv, (conv, *_) in zip(ours.blocks[::5], blocks, strict=True):
+            conv.weight.copy_(ours_conv.get_parameter("weight"))
+            conv.get_parameter("bias").zero_()
+        error = (ours.eval()(frames[:64]) - literal.eval()(frames[:64])).abs().max()
+
+    def step(module: nn.Module, optimizer: torch.optim.Optimizer) -> None:
+        optimizer.zero_grad()
+        module(frames).square().mean().backward()
+        optimizer.step()
+
+    first, second = ((module.train(), torch.optim.SGD(module.parameters(), 1e-3)) for module in (ours, literal))
+    times = in_turns(lambda: step(*first), lambda: step(*second))
+    yield Result("EEG encoder step, 16 x 117 frames", "Table I, layer by layer", *times, 1.4, f"within {error:.0e}")
+
+
+BENCHMARKS = {function.__name__: function for function in (topomap, dtw, encoder)}
+
+
+def main(names: list[str]) -> None:
+    torch.manual_seed(0)
+    results = [result for name in names or BENCHMARKS for result in BENCHMARKS[name]()]
+    say(f"{os.cpu_count()} cores, torch {torch.__version__}, {torch.get_num_threads()} threads")
+    header = ["task", "peer", "ours (ms)", "peer (ms)", "peer / ours", "target", "agreement"]
+    print_table(header, [result.row() for result in results])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,8 @@
+_target_: physiofuse.datasets.simulated.Simulated
+modalities: null # of eeg, eog, emg, ecg, eda and hr; null takes all
+n_subjects: 12
+n_trials: 12 # per subject, half of each class
+duration_s: 30
+lags_s: {eog: -1.0, emg: 1.5, ecg: 1.0, eda: 2.5} # how much later than the EEG each one runs
+effect: 1.4 # the gap between the classes in each modality, in standard deviations; 0 leaves only chance
+seed: 0

@@ -1,0 +1,3 @@
+name: trial_kfold
+folds: 5
+validation: 0.2 # the share of the training side that chooses epochs and settings

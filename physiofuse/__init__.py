@@ -1,0 +1,33 @@
+"""Align and fuse body signals to recognise emotion and other states."""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import Any
+
+from physiofuse.errors import PhysiofuseError
+
+__version__ = version("physiofuse")
+__all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "load", "read_recording", "train"]
+
+# Imported on first use, so that `import physiofuse` does not wait for torch.
+_HOMES = {
+    "Model": "model",
+    "Signal": "trial",
+    "Trial": "trial",
+    "load": "checkpoint",
+    "read_recording": "io.recording",
+    "train": "experiment",
+}
+_SUBPACKAGES = {"alignment", "datasets", "features", "methods", "preprocessing", "recurrence", "report"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"physiofuse.{_HOMES[name]}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"physiofuse.{name}")
+    raise AttributeError(f"module 'physiofuse' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_SUBPACKAGES})

@@ -1,0 +1,168 @@
+"""The compiled inner loops of dynamic time warping.
+
+Both entry points return all paths end to end, and the number of steps in each: 0 for a pair they gave up on.
+"""
+
+import numba
+import numpy as np
+
+_DIAGONAL, _DOWN, _RIGHT, _START = 0, 1, 2, 3
+
+
+@numba.njit(cache=True, inline="always")
+def _least(a: float, b: float) -> float:
+    return a if a < b else b  # one instruction, where min() also tests for NaN
+
+
+@numba.njit(cache=True, nogil=True)
+def warp_products(
+    products: np.ndarray, x_norms: np.ndarray, y_norms: np.ndarray, sizes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unconstrained paths from inner products, as `|x - y|^2 = |x|^2 + |y|^2 - 2 x.y`.
+
+    Gives up on a pair whose distances are so small beside its norms that rounding could decide the path.
+    """
+    steps = np.empty((sizes.sum(), 2), np.int64)
+    counts = np.zeros(len(sizes), np.int64)
+    path = np.empty((products.shape[1] + products.shape[2], 2), np.int64)
+    total = np.full((products.shape[1] + 4, products.shape[2] + 1), np.inf)
+    total[0, 0] = 0.0
+    cost = np.zeros((4, products.shape[2]))
+    used = 0
+    for pair in range(len(sizes)):
+        n, m = sizes[pair]
+        # Each cell waits for its left neighbour, so four rows at once keep the processor busy.
+        for i in range(0, n, 4):
+            for k in range(min(4, n - i)):
+                norm, dots, norms, out = x_norms[pair, i + k], products[pair, i + k], y_norms[pair], cost[k]
+                for j in range(m):
+                    out[j] = norm + norms[j] - (dots[j] + dots[j])
+            above, row0, row1, row2, row3 = (
+                total[i],
+                total[i + 1][1:],
+                total[i + 2][1:],
+                total[i + 3][1:],
+                total[i + 4][1:],
+            )
+            corner, above = above[0], above[1:]
+            a = b = c = d = np.inf
+            for j in range(m):
+                new_a = cost[0, j] + _least(_least(corner, above[j]), a)
+                new_b = cost[1, j] + _least(_least(a, b), new_a)
+                new_c = cost[2, j] + _least(_least(b, c), new_b)
+                d = cost[3, j] + _least(_least(c, d), new_c)
+                corner, a, b, c = above[j], new_a, new_b, new_c
+                row0[j], row1[j], row2[j], row3[j] = a, b, c, d
+        if not 1e-3 * (x_norms[pair, :n].sum() + y_norms[pair, :m].sum()) < total[n, m] < np.inf:
+            continue
+        step, i, j = len(path), n, m
+        while i > 0 and j > 0:
+            step -= 1
+            path[step, 0], path[step, 1] = i - 1, j - 1
+            diagonal, down, right = total[i - 1, j - 1], total[i - 1, j], total[i, j - 1]
+            if diagonal <= down and diagonal <= right:
+                i, j = i - 1, j - 1
+            elif down <= right:
+                i -= 1
+            else:
+                j -= 1
+        counts[pair] = len(path) - step
+        for k in range(step, len(path)):
+            steps[used, 0], steps[used, 1] = path[k, 0], path[k, 1]
+            used += 1
+    return steps[:used], counts
+
+
+@numba.njit(cache=True, nogil=True)
+def warp_frames(
+    x: np.ndarray, y: np.ndarray, sizes: np.ndarray, band: int, open_ends: bool, penalty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Paths under any constraint, from exact distances within the band. Gives up on a pair that is not finite."""
+    steps = np.empty((sizes.sum(), 2), np.int64)
+    counts = np.zeros(len(x), np.int64)
+    used = 0
+    for pair in range(len(x)):
+        n, m = sizes[pair]
+        first = np.maximum(np.arange(n) - band - max(n - m, 0), 0)
+        last = np.minimum(np.arange(n) + band + max(m - n, 0) + 1, m)
+        cost = _banded_cost(x[pair, :n], y[pair, :m], first, last)
+        if not np.isfinite(cost.sum()):
+            continue
+        if open_ends:
+            path = _lowest_mean(cost, first, last, m, penalty)
+        else:
+            path = _search(cost, first, last, m, penalty, 0.0, False)
+        steps[used : used + len(path)] = path
+        counts[pair] = len(path)
+        used += len(path)
+    return steps[:used], counts
+
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+def _banded_cost(x: np.ndarray, y: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """`cost[i, k]` is the distance from `x[i]` to `y[first[i] + k]`."""
+    cost = np.zeros((len(x), (last - first).max()))
+    for i in range(len(x)):
+        for j in range(first[i], last[i]):
+            total = 0.0
+            for k in range(x.shape[1]):
+                total += (np.float64(x[i, k]) - y[j, k]) ** 2
+            cost[i, j - first[i]] = total
+    return cost
+
+
+@numba.njit(cache=True)
+def _lowest_mean(cost: np.ndarray, first: np.ndarray, last: np.ndarray, m: int, penalty: float) -> np.ndarray:
+    """Dinkelbach's iteration: pay each step back the best mean so far, until no path does better."""
+    mean = cost.max() + penalty
+    for _ in range(20):
+        path = _search(cost, first, last, m, penalty, mean, True)
+        total = 0.0
+        for step in range(len(path)):
+            i, j = path[step]
+            both = step == 0 or (i > path[step - 1, 0] and j > path[step - 1, 1])
+            total += 2 * cost[i, j - first[i]] if both else cost[i, j - first[i]] + penalty
+        found = total / (path[-1].sum() - path[0].sum() + 2)
+        if found >= mean * (1 - 1e-9):
+            break
+        mean = found * (1 + 1e-10) + 1e-300  # of equally good paths, the longest wins
+    return path
+
+
+@numba.njit(cache=True)
+def _search(
+    cost: np.ndarray, first: np.ndarray, last: np.ndarray, m: int, penalty: float, refund: float, open_ends: bool
+) -> np.ndarray:
+    """One pass of dynamic programming. With open ends a diagonal step counts twice, as it covers two frames."""
+    n = len(cost)
+    weight = 2.0 if open_ends else 1.0
+    moves = np.empty(cost.shape, np.uint8)
+    above, row = np.full(m + 1, np.inf), np.full(m + 1, np.inf)
+    best, end_i, end_j = np.inf, n - 1, m - 1
+    for i in range(n):
+        row[first[i]] = np.inf
+        for j in range(first[i], last[i]):
+            here = cost[i, j - first[i]] - refund
+            total, move = above[j] + weight * here, _DIAGONAL
+            if above[j + 1] + here + penalty < total:
+                total, move = above[j + 1] + here + penalty, _DOWN
+            if row[j] + here + penalty < total:
+                total, move = row[j] + here + penalty, _RIGHT
+            may_start = i + j == 0 or (open_ends and ((i == 0 and 2 * j < m) or (j == 0 and 2 * i < n)))
+            if may_start and weight * here < total:
+                total, move = weight * here, _START
+            row[j + 1], moves[i, j - first[i]] = total, move
+            may_end = (i == n - 1 and 2 * j >= m - 1) or (j == m - 1 and 2 * i >= n - 1)
+            if open_ends and may_end and total <= best:
+                best, end_i, end_j = total, i, j
+        above, row = row, above
+
+    path = np.empty((n + m, 2), np.int64)
+    step, i, j = n + m, end_i, end_j
+    while True:
+        step -= 1
+        path[step, 0], path[step, 1] = i, j
+        move = moves[i, j - first[i]]
+        if move == _START:
+            return path[step:]
+        i, j = i - (move != _RIGHT), j - (move != _DOWN)

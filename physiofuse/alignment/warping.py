@@ -1,0 +1,109 @@
+"""Warping batches of sequences in a learnt canonical space (Liu et al., Algorithm 1).
+
+Sequences lie end to end as `(frames, dim)` with their `lengths`, so that no statistic sees padding.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor, nn
+from torch.nn.utils.rnn import pad_sequence
+
+from physiofuse.alignment.cca import canonical
+from physiofuse.alignment.dtw import dtw_paths
+
+
+@dataclass(frozen=True)
+class Warp:
+    """The constraints on a path, as in `dtw_paths`."""
+
+    band_frames: int | None
+    open_ends: bool
+    step_penalty: float
+
+    def paths(self, x: Tensor, y: Tensor, lengths: Sequence[int]) -> list[Tensor]:
+        return dtw_paths(
+            padded(x, lengths),
+            padded(y, lengths),
+            lengths=list(lengths),
+            band_frames=self.band_frames,
+            open_ends=self.open_ends,
+            step_penalty=self.step_penalty,
+        )
+
+    def matched(self, x: Tensor, y: Tensor, lengths: Sequence[int]) -> tuple[Tensor, Tensor]:
+        """The rows of `x` and of `y` that the paths pair up."""
+        offsets = torch.tensor([0, *lengths]).cumsum(0).tolist()
+        pairs = torch.cat([path + offset for path, offset in zip(self.paths(x, y, lengths), offsets, strict=False)])
+        return pairs[:, 0], pairs[:, 1]
+
+
+class CanonicalSpace(nn.Module):
+    """Projections of two views onto their canonical directions, in which distances mean something.
+
+    The CCA loss ignores any invertible map of either view, so DTW on the raw views would compare unrelated
+    coordinates. Each direction is weighted by its correlation, and unrelated frames lie about 1 apart.
+    """
+
+    x_weights: Tensor
+    y_weights: Tensor
+
+    def __init__(self, x_dim: int, y_dim: int, dim: int) -> None:
+        super().__init__()
+        dim = min(dim, x_dim, y_dim)
+        self.register_buffer("x_weights", torch.eye(x_dim, dim))
+        self.register_buffer("y_weights", torch.eye(y_dim, dim))
+
+    @torch.no_grad()
+    def fit(self, x: Tensor, y: Tensor, ridge: float) -> None:
+        """Set the projections from matched rows."""
+        found, dim = canonical(x, y, ridge=ridge), self.x_weights.shape[1]
+        weights = found.correlations[:dim] / (2 * found.correlations[:dim].square().sum() + 1e-12).sqrt()
+        self.x_weights.copy_(found.x_weights[:, :dim] * weights)
+        self.y_weights.copy_(found.y_weights[:, :dim] * weights)
+
+    def forward(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
+        return (x.double() @ self.x_weights.double()).float(), (y.double() @ self.y_weights.double()).float()
+
+
+def padded(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
+    """`(frames, dim) -> (batch, longest, dim)`."""
+    return pad_sequence(list(sequences.split(list(lengths))), batch_first=True)
+
+
+def centred(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
+    """Each sequence less its own mean: what differs between subjects says nothing about timing."""
+    return torch.cat([part - part.mean(dim=0) for part in sequences.split(list(lengths))])
+
+
+def smoothed(sequences: Tensor, lengths: Sequence[int], sigma: float) -> Tensor:
+    """A Gaussian average over `sigma` frames, within each sequence."""
+    radius = min(round(3 * sigma), max(lengths))
+    if not radius:
+        return sequences
+    offsets = torch.arange(-radius, radius + 1, device=sequences.device)
+    kernel = torch.exp(-0.5 * (offsets / sigma) ** 2)
+    stacked = padded(torch.cat([sequences, torch.ones_like(sequences[:, :1])], dim=1), lengths)
+    sums = nn.functional.pad(stacked, (0, 0, radius, radius)).unfold(1, len(kernel), 1).mul(kernel).sum(dim=3)
+    sums = torch.cat([part[:length] for part, length in zip(sums, lengths, strict=True)])
+    return sums[:, :-1] / sums[:, -1:]
+
+
+def correlation(x: Tensor, y: Tensor) -> Tensor:
+    """Pearson's correlation of matched rows, pooled over the columns."""
+    x, y = x - x.mean(dim=0), y - y.mean(dim=0)
+    return (x * y).sum() / (x.square().sum() * y.square().sum() + 1e-24).sqrt()
+
+
+def soft_matches(x: Tensor, y: Tensor, band_frames: int | None, gamma: float) -> Tensor:
+    """The expected path of soft-DTW (Cuturi and Blondel, 2017) for `(frames, dim)` each; rows sum to 1."""
+    from tslearn.metrics import SoftDTWLossPyTorch
+
+    # The expected path is the gradient of the soft-DTW value with respect to the distances.
+    with torch.inference_mode(False), torch.enable_grad():
+        distances = torch.cdist(x.detach().double(), y.detach().double()).square()[None].clone().requires_grad_()
+        band = {} if band_frames is None else {"global_constraint": "sakoe_chiba", "sakoe_chiba_radius": band_frames}
+        value = SoftDTWLossPyTorch(gamma, dist_func=lambda *_: distances, **band)(x[None], y[None])
+        expected = torch.autograd.grad(value.sum(), distances)[0][0].float()
+    return expected / expected.sum(dim=1, keepdim=True).clamp(min=1e-30)

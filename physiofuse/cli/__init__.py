@@ -1,0 +1,69 @@
+"""The `physiofuse` command: argument parsing and printing, nothing else."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from physiofuse import __version__
+from physiofuse.errors import PhysiofuseError, shown
+
+__all__ = ["main"]
+
+# Each is a module here with a `main(arguments)`, imported only when it is run.
+_COMMANDS = {
+    "train": "run an experiment: cross-validate, and save a model",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="physiofuse",
+        usage="physiofuse COMMAND [ARGUMENTS]",
+        description="Align and fuse body signals to recognise emotion and other states.\n\ncommands:\n"
+        + "\n".join(f"  {name:<9}{purpose}" for name, purpose in _COMMANDS.items()),
+        epilog="physiofuse COMMAND --help describes each.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"physiofuse {__version__}")
+    parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    command = parser.parse_args(arguments[:1] or ["--help"]).command
+    show_notes()
+    try:
+        import_module(f"physiofuse.cli.{command}").main(arguments[1:])
+    except PhysiofuseError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"error: {shown(error.filename)}: {error.strerror}. Check the path and its permissions.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from physiofuse.progress import console
+
+        if record.levelno >= logging.WARNING:
+            console.print(f"note: {record.getMessage()}", style="yellow")
+        else:
+            console.print(record.getMessage())
+
+
+def show_notes() -> None:
+    """Send the package's log to standard error, above any progress bar."""
+    log = logging.getLogger("physiofuse")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.INFO)

@@ -1,0 +1,85 @@
+"""Results as tables on standard output."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from physiofuse.errors import shown
+
+if TYPE_CHECKING:
+    from physiofuse.runs import Run
+
+
+def say(text: str, style: str | None = None) -> None:
+    Console(soft_wrap=True).print(Text(text, style=style or ""))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in header:
+        table.add_column(Text(name), overflow="fold")
+    for row in rows:
+        table.add_row(
+            *(Text(f"{cell:.3f}" if isinstance(cell, float) else str("-" if cell is None else cell)) for cell in row)
+        )
+    console = Console()
+    (console if console.is_terminal else Console(width=200)).print(table)
+    say("")
+
+
+def span(interval: Sequence[float] | None) -> str:
+    return f"{interval[0]:.3f} to {interval[1]:.3f}" if interval else "-"
+
+
+def nearby(path: Path) -> str:
+    """A path to paste, relative to the working folder if it lies below it."""
+    return shown(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def print_run(run: "Run") -> None:
+    """The closing table of a run."""
+    metrics, data = run.metrics, run.metrics["data"]
+    say(
+        f"\n{metrics['name']} on {data['name']} data ({', '.join(data['modalities'])}): "
+        f"{metrics['protocol']['name']}, scaling={metrics['scaling']}\n",
+        "bold",
+    )
+    print_table(
+        ["per", "n", "balanced accuracy", "95% interval", "chance", "accuracy", "majority"],
+        [
+            [level, s["n"], s["balanced_accuracy"], span(s["ci95"]), s["chance"], s["accuracy"], s["majority_accuracy"]]
+            for level, s in ((level, metrics[level]) for level in ("example", "trial"))
+        ],
+    )
+    if alignment := metrics.get("alignment"):
+        seconds = {"median_lag_s": "lag (s)", "planted_lag_s": "planted (s)", "lag_error_s": "error (s)"}
+        seconds = {key: title for key, title in seconds.items() if all(key in row for row in alignment.values())}
+        print_table(
+            ["modality", *seconds.values(), "correlation", "mismatched", "coupled"],
+            [
+                [
+                    name,
+                    *(f"{row[key]:.2f}" for key in seconds),
+                    row["correlation"],
+                    row["mismatched_correlation"],
+                    "yes" if row["coupled"] else "no",
+                ]
+                for name, row in alignment.items()
+            ],
+        )
+        if uncoupled := [name for name, row in alignment.items() if not row["coupled"]]:
+            say(f"No coupling was shown for {', '.join(uncoupled)}: do not interpret those lags.")
+    for leak in metrics["protocol"]["leaks"]:
+        say(f"LEAKS: {leak}", "bold red")
+    fold_notes = dict.fromkeys(f"In some folds: {note}" for fold in metrics["folds"] for note in fold["notes"])
+    for note in (metrics["scaling_note"], *metrics["protocol"]["notes"], *metrics["example"]["undefined"], *fold_notes):
+        if note:
+            say(note)
+    if data["skipped"]:
+        say(f"{len(data['skipped'])} files or trials were skipped; metrics.json lists them.")
+    say(f"Results: {nearby(run.folder)}")

@@ -1,0 +1,46 @@
+"""`physiofuse train`, through Hydra: single runs, grids and launchers."""
+
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from physiofuse.cli import show_notes
+from physiofuse.cli.printing import print_run
+from physiofuse.overrides import plain, quote_paths, short_errors
+from physiofuse.progress import log
+from physiofuse.resources import resource
+
+
+def main(arguments: Sequence[str]) -> None:
+    arguments = quote_paths(arguments, multirun=bool({"-m", "--multirun"} & set(arguments)))
+    # Hydra reads sys.argv, and without this variable prints a traceback where we want the exception.
+    with (
+        patch.object(sys, "argv", ["physiofuse train", *arguments]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
+        short_errors(arguments),
+    ):
+        hydra.main(str(resource("conf")), "train", version_base="1.3")(job)()
+
+
+def job(values: DictConfig) -> None:
+    """One run. A launcher may call this in another process."""
+    show_notes()
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    if HydraConfig.get().mode == hydra.types.RunMode.MULTIRUN:
+        log.info(f"job {HydraConfig.get().job.num}: {' '.join(HydraConfig.get().overrides.task)}")
+    try:
+        settings = plain(values)
+        from physiofuse.config import Config
+        from physiofuse.experiment import run
+
+        print_run(run(Config.from_dict(settings), folder))
+    finally:
+        with suppress(OSError):
+            folder.rmdir()  # only if the run failed before writing anything

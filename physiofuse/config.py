@@ -1,0 +1,84 @@
+"""From Hydra's config to typed settings. Every key is checked here, before any work."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import hydra
+from omegaconf import OmegaConf
+from pydantic import NonNegativeInt, SerializeAsAny
+
+from physiofuse.datasets.base import Dataset
+from physiofuse.errors import PhysiofuseError, first_line
+from physiofuse.evaluation.splits import Protocol
+from physiofuse.hardware import Trainer
+from physiofuse.loggers import Logger
+from physiofuse.methods.base import Method
+from physiofuse.methods.loop import Optimizer
+from physiofuse.model import Scaling
+from physiofuse.preprocessing.pipeline import Preprocess
+from physiofuse.resources import resource
+from physiofuse.settings import Settings, UserPath
+
+
+class Config(Settings):
+    """One experiment. `conf/train.yaml` explains the keys."""
+
+    name: str
+    seed: NonNegativeInt
+    scaling: Scaling
+    refit: bool
+    cache_dir: UserPath | None
+    data: SerializeAsAny[Dataset]
+    preprocess: Preprocess
+    method: SerializeAsAny[Method]
+    protocol: Protocol
+    optimizer: Optimizer
+    trainer: Trainer
+    logger: Logger
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Config":
+        groups: dict[str, type[Settings]] = {
+            "preprocess": Preprocess,
+            "protocol": Protocol,
+            "optimizer": Optimizer,
+            "trainer": Trainer,
+            "logger": Logger,
+        }
+        parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
+        parts["data"] = _instantiate(values.get("data"), "data", Dataset)
+        parts["method"] = _instantiate(values.get("method"), "method", Method)
+        config = cls.parse({**values, **parts})
+        config.trainer.check()
+        return config
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that `from_dict` reads back."""
+        values = self.model_dump(mode="json")
+        for key in ("data", "method"):
+            kind = type(getattr(self, key))
+            values[key] = {"_target_": f"{kind.__module__}.{kind.__qualname__}", **values[key]}
+        return values
+
+    def to_yaml(self) -> str:
+        """A config that Hydra can run by itself."""
+        base: Any = OmegaConf.to_container(OmegaConf.load(resource("conf") / "train.yaml"))
+        defaults = [entry for entry in base["defaults"] if entry == "_self_" or "override" in str(entry)]
+        return OmegaConf.to_yaml({"defaults": defaults, **self.to_dict(), "hydra": base["hydra"]})
+
+
+def _instantiate(values: Any, key: str, base: Any) -> Any:
+    if not isinstance(values, Mapping) or "_target_" not in values:
+        raise PhysiofuseError(f"{key} must be a config group with a _target_. Choose one with {key}=NAME.")
+    values = dict(values)
+    target = values.pop("_target_")
+    try:
+        kind = hydra.utils.get_object(target)
+    except (ImportError, ValueError) as error:
+        raise PhysiofuseError(
+            f"{key}._target_={target} cannot be imported: {first_line(error.__cause__ or error)}. "
+            "Check its spelling, and that its folder is on PYTHONPATH."
+        ) from None
+    if not (isinstance(kind, type) and issubclass(kind, Settings) and issubclass(kind, base)):
+        raise PhysiofuseError(f"{key}._target_={target} is not a subclass of {base.__name__}.")
+    return kind.parse(values, key)

@@ -1,0 +1,64 @@
+"""What a data set is to the rest of the package: settings, and a stream of labelled trials."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import field_validator
+
+from physiofuse.channels import Modality
+from physiofuse.errors import PhysiofuseError
+from physiofuse.settings import Settings
+from physiofuse.trial import Trial
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A file, session or trial that a run leaves out, and why."""
+
+    source: str
+    reason: str
+
+
+class Dataset(Settings):
+    """A source of trials. Its fields are the `data` keys.
+
+    `modalities` are those to use, the time reference first; None takes all that were recorded.
+    """
+
+    modalities: tuple[Modality, ...] | None = None
+    skip_bad: bool = False
+
+    @field_validator("modalities")
+    @classmethod
+    def _distinct(cls, modalities: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if modalities is not None and (not modalities or len(set(modalities)) < len(modalities)):
+            raise ValueError("it should name at least one modality, and each only once")
+        return modalities
+
+    @abstractmethod
+    def trials(self) -> Iterator[Trial | Skipped]:
+        """Yield each trial with its subject, id and label. Read lazily: a run holds one at a time."""
+
+    def class_order(self) -> tuple[str, ...]:
+        """The classes in order, the positive one last. Empty means sorted by name."""
+        return ()
+
+    def credit(self) -> str:
+        """Where the data comes from, as results should state it."""
+        return ""
+
+    def planted_lags(self) -> dict[str, float]:
+        """For simulated data, the seconds by which each modality follows the EEG."""
+        return {}
+
+    def shared_samples(self) -> list[str]:
+        """Sentences about trials of one subject that overlap in time."""
+        return []
+
+    def skip(self, source: str | Path, error: PhysiofuseError) -> Skipped:
+        """Raise `error`, unless `skip_bad` allows going on without `source`."""
+        if not self.skip_bad:
+            raise PhysiofuseError(f"{error} To go on without it, set data.skip_bad=true.") from None
+        return Skipped(str(source), str(error))

@@ -1,0 +1,35 @@
+"""The error that a user can put right, and helpers for its wording."""
+
+import difflib
+import shlex
+from collections.abc import Iterable
+from os import PathLike
+
+
+class PhysiofuseError(ValueError):
+    """A mistake in a file or a setting. The message names it, the cause and the remedy."""
+
+
+def shown(path: str | PathLike[str]) -> str:
+    """A path as it can be pasted into a shell."""
+    return shlex.quote(str(path))
+
+
+def listed(names: Iterable[object], limit: int = 8) -> str:
+    """Names joined by commas, cut short after `limit`."""
+    items = [str(name) for name in names]
+    rest = f" and {len(items) - limit} more" if len(items) > limit else ""
+    return ", ".join(items[:limit]) + rest
+
+
+def suggestion(given: str, allowed: Iterable[str]) -> str:
+    """A sentence that offers the nearest allowed name, or else all of them."""
+    names = list(allowed)
+    close = difflib.get_close_matches(given, names, n=1)
+    return f"Did you mean {close[0]}?" if close else f"Choose from: {listed(names, 20)}."
+
+
+def first_line(error: BaseException) -> str:
+    """What a library's exception says, short enough to quote."""
+    lines = str(error).strip().splitlines()
+    return lines[0][:200].rstrip(".") if lines else type(error).__name__

@@ -1,0 +1,92 @@
+"""Scores of a table of predictions, per example and per trial."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from sklearn.metrics import roc_auc_score
+
+_RESAMPLES = 4000
+
+
+def probability_columns(classes: Sequence[str]) -> list[str]:
+    return [f"p_{name}" for name in classes]
+
+
+def per_trial(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
+    """One row per trial, predicted from the mean of its examples' probabilities."""
+    columns = probability_columns(classes)
+    trials = predictions.groupby(["subject", "trial", "label"], sort=False)[columns].mean().reset_index()
+    return trials.assign(predicted=np.array(classes)[trials[columns].to_numpy().argmax(axis=1)])
+
+
+def confusions(predictions: pd.DataFrame, classes: Sequence[str], by: str = "subject") -> np.ndarray:
+    """Counts `(groups, true class, predicted class)`, with the groups of column `by` in sorted order."""
+    groups, names = pd.factorize(predictions[by], sort=True)
+    truth, guess = (pd.Index(classes).get_indexer(pd.Index(predictions[c])) for c in ("label", "predicted"))
+    counts = np.zeros((len(names), len(classes), len(classes)))
+    np.add.at(counts, (groups, truth, guess), 1)
+    return counts
+
+
+def balanced_accuracy(confusion: np.ndarray) -> np.ndarray:
+    """The mean recall of the classes that occur, `(..., classes, classes) -> (...)`."""
+    support = confusion.sum(axis=-1)
+    recall = np.diagonal(confusion, axis1=-2, axis2=-1) / np.maximum(support, 1)
+    return recall.sum(axis=-1) / (support > 0).sum(axis=-1)
+
+
+def resample_weights(groups: int) -> np.ndarray:
+    """How often each group is drawn in each bootstrap resample, `(resamples, groups)`."""
+    return np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
+
+
+def interval(draws: np.ndarray, groups: int) -> list[float]:
+    """The expanded percentile interval (Hesterberg, 2015). The plain one covers too little with few groups."""
+    tail = stats.norm.cdf(np.sqrt(groups / (groups - 1)) * stats.t.ppf(0.025, groups - 1))
+    return np.quantile(draws, [tail, 1 - tail]).tolist()
+
+
+def resampling_unit(predictions: pd.DataFrame) -> str:
+    """Subjects, or the trials of a lone subject."""
+    return "subject" if predictions["subject"].nunique() > 1 else "trial"
+
+
+def scores(predictions: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
+    """The figures of `metrics.json`. One that is undefined is None, and `undefined` says why."""
+    unit = resampling_unit(predictions)
+    by_group = confusions(predictions, classes, unit)
+    confusion = by_group.sum(axis=0)
+    support, guesses = confusion.sum(axis=1), confusion.sum(axis=0)
+    f1 = 2 * confusion.diagonal() / np.maximum(support + guesses, 1)
+    result: dict[str, Any] = {
+        "n": len(predictions),
+        "balanced_accuracy": float(balanced_accuracy(confusion)),
+        "ci95": None,
+        "ci95_resamples": unit,
+        "accuracy": float(confusion.trace() / confusion.sum()),
+        "majority_accuracy": float(support.max() / support.sum()),
+        "chance": float(1 / (support > 0).sum()),
+        "macro_f1": float(f1[support + guesses > 0].mean()),
+        "f1": float(f1[-1]) if support[-1] + guesses[-1] else None,
+        "auroc": None,
+    }
+    undefined = []
+    if absent := [name for name, count in zip(classes, support, strict=True) if not count]:
+        undefined.append(f"No row has the class {', '.join(absent)}: balanced accuracy covers the others.")
+    if result["f1"] is None:
+        undefined.append(f"f1: the class {classes[-1]} neither occurs nor is predicted.")
+    if len(by_group) > 1:
+        draws = balanced_accuracy(np.tensordot(resample_weights(len(by_group)), by_group, 1))
+        result["ci95"] = interval(draws, len(by_group))
+    else:
+        undefined.append("ci95: there is only one trial to resample.")
+    if len(classes) - len(absent) > 1:
+        present = [name for name in classes if name not in absent]
+        areas = [roc_auc_score(predictions["label"] == name, predictions[f"p_{name}"]) for name in present]
+        result["auroc"] = float(np.mean(areas))
+    else:
+        undefined.append("auroc: only one class occurs.")
+    return {**result, "undefined": undefined}

@@ -1,0 +1,128 @@
+"""The five protocols. Test rows are chosen without looking at any label."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.settings import Settings, Share
+
+ProtocolName = Literal["subject_kfold", "leave_one_subject_out", "trial_kfold", "within_subject", "window_kfold"]
+
+_UNITS = {"subject_kfold": "subject", "leave_one_subject_out": "subject", "window_kfold": "example"}
+_KEYS = {"subject": ["subject"], "trial": ["subject", "trial"], "example": ["subject", "trial", "start"]}
+
+
+@dataclass(frozen=True)
+class Split:
+    """Rows of the example table for one model. `subject` is set where each subject has their own models."""
+
+    fold: int
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+    subject: str | None = None
+
+
+class Protocol(Settings):
+    """What is held out. `validation` is the share of the training side that chooses epochs and settings."""
+
+    name: ProtocolName
+    folds: Annotated[int, Field(ge=2)] | None
+    validation: Share
+
+    @property
+    def unit(self) -> str:
+        """What is never on both sides: `subject`, `trial` or `example`."""
+        return _UNITS.get(self.name, "trial")
+
+    @property
+    def per_subject(self) -> bool:
+        return self.name in ("within_subject", "window_kfold")
+
+    def splits(self, table: pd.DataFrame, seed: int) -> list[Split]:
+        """Split a table with `subject, trial, start, target`. Every row is a test row exactly once."""
+        groups = group_codes(table, self.unit)
+        subjects = natural_order(table["subject"]) if self.per_subject else [None]
+        targets = table["target"].to_numpy()
+        splits = []
+        for number, subject in enumerate(subjects):
+            rows = np.arange(len(table)) if subject is None else np.flatnonzero(table["subject"] == subject)
+            units = np.unique(groups[rows])
+            folds = self._fold_count(len(units), subject)
+            if self.name != "leave_one_subject_out":
+                units = np.random.default_rng([seed, number]).permutation(units)
+            for fold, held in enumerate(np.array_split(units, folds)):
+                is_test = np.isin(groups[rows], held)
+                rest = rows[~is_test]
+                rng = np.random.default_rng([seed, number, fold + 1])
+                is_validation = _cut_validation(groups[rest], targets[rest], self.validation, rng)
+                splits.append(Split(fold, rest[~is_validation], rest[is_validation], rows[is_test], subject))
+        return splits
+
+    def _fold_count(self, units: int, subject: str | None) -> int:
+        folds = units if self.name == "leave_one_subject_out" or self.folds is None else self.folds
+        if units >= max(folds, 2):
+            return folds
+        owner = "the data has" if subject is None else f"subject {subject} has"
+        others = {"subject": "trial_kfold", "trial": "subject_kfold", "example": "subject_kfold"}[self.unit]
+        remedy = f"Set protocol.folds={units}" if units >= 2 else f"Add data, or try protocol={others}"
+        raise PhysiofuseError(
+            f"protocol={self.name} needs at least {max(folds, 2)} {self.unit}s, and {owner} {units}. {remedy}."
+        )
+
+    def leaks(self) -> list[str]:
+        """Ways in which this protocol lets a model see its test data."""
+        if self.unit != "example":
+            return []
+        return [
+            "Windows of one trial are in both the training and the test rows, so a model can score by "
+            "recognising the trial. Use this score only to compare with papers that split the same way."
+        ]
+
+    def notes(self, table: pd.DataFrame) -> list[str]:
+        """What the score does and does not say."""
+        if self.unit == "subject":
+            return []
+        notes = ["The test subjects were seen in training, so the score does not speak for new people."]
+        per_class = table.groupby(["subject", "target"])["trial"].nunique()
+        if self.unit == "trial" and (per_class == 1).all():
+            notes.append("Each subject has one trial per class, so only a split by subject is meaningful.")
+        classes = table.groupby("subject")["target"].nunique()
+        if (classes == 1).any():
+            notes.append(
+                f"Subjects {listed(classes.index[classes == 1], 4)} have one class only: "
+                "recognising the person gives the label."
+            )
+        return notes
+
+
+def natural_order(names: pd.Series) -> list[str]:
+    """Distinct names, with `s2` before `s10`."""
+    return sorted(names.unique(), key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
+
+
+def group_codes(table: pd.DataFrame, unit: str) -> np.ndarray:
+    """One integer per subject, trial or example, the same whatever the order of the rows."""
+    keys = table[_KEYS[unit]].copy()
+    for column in ("subject", "trial"):
+        if column in keys:
+            keys[column] = pd.Categorical(keys[column], natural_order(keys[column])).codes
+    return keys.groupby(_KEYS[unit]).ngroup().to_numpy()
+
+
+def _cut_validation(groups: np.ndarray, targets: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """Whole groups, such that both parts have every class. No rows if that cannot be done."""
+    units = np.unique(groups)
+    count = min(max(1, round(share * len(units))), len(units) - 1) if share else 0
+    classes = len(np.unique(targets))
+    for attempt in range(200 if count else 0):
+        size = min(count + attempt // 50, len(units) // 2) if attempt >= 50 else count
+        chosen = np.isin(groups, rng.choice(units, size, replace=False))
+        if len(np.unique(targets[chosen])) == len(np.unique(targets[~chosen])) == classes:
+            return chosen
+    return np.zeros(len(groups), bool)

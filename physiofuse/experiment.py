@@ -1,0 +1,177 @@
+"""The run loop: read, split, fit each fold, score, refit, and write the run folder."""
+
+import platform
+import time
+from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from physiofuse import checkpoint
+from physiofuse.config import Config
+from physiofuse.evaluation.metrics import balanced_accuracy, confusions, per_trial, scores
+from physiofuse.evaluation.splits import Split
+from physiofuse.extraction import Corpus, extract
+from physiofuse.features.cache import FeatureCache
+from physiofuse.folds import Fitter, Outcome
+from physiofuse.io.output import write_text
+from physiofuse.methods.loop import Loop, derive_seed
+from physiofuse.overrides import compose
+from physiofuse.progress import log, track
+from physiofuse.runs import Run, Workspace, claim, read_run
+
+SUBJECT_SCALING = (
+    "Each subject, test subjects too, was scaled by their own unlabelled data. That assumes recordings "
+    "that span the classes as in training, and misleads when they are all of one class."
+)
+_LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
+
+
+def train(
+    *overrides: str, folder: str | PathLike[str] | None = None, config_dir: str | PathLike[str] | None = None
+) -> Run:
+    """Run an experiment as `physiofuse train` would: `train("experiment=quickstart", "seed=1")`.
+
+    `folder` receives the results. `config_dir` holds config groups of your own.
+    """
+    config = Config.from_dict(compose(overrides, Path(config_dir) if config_dir else None))
+    return run(config, Path(folder) if folder else new_folder(config.name))
+
+
+def new_folder(name: str) -> Path:
+    return Path("runs", name, datetime.now().strftime("%Y-%m-%d_%H-%M-%S-%f"))
+
+
+def read_corpus(config: Config) -> Corpus:
+    """The data set's features, with what reading found logged."""
+    corpus = extract(config.data, config.preprocess, config.method, FeatureCache(config.cache_dir))
+    notes = data_notes(corpus)
+    for note in notes[:12]:
+        log.warning(note)
+    if len(notes) > 12:
+        log.warning(f"{len(notes) - 12} more notes on the data are in metrics.json.")
+    table = corpus.examples.table
+    log.info(
+        f"{table['subject'].nunique()} subjects, {table['entry'].nunique()} trials, {len(table)} examples; "
+        f"modalities {', '.join(corpus.extractor.layout)}; classes {', '.join(corpus.examples.classes)}"
+    )
+    return corpus
+
+
+def data_notes(corpus: Corpus) -> list[str]:
+    return [*corpus.findings.sentences(), *corpus.extractor.method.check(corpus.extractor.layout)]
+
+
+def run(config: Config, folder: Path, corpus: Corpus | None = None, splits: list[Split] | None = None) -> Run:
+    """Run or resume an experiment in `folder`. `corpus` and `splits` replace those that `config` gives."""
+    with claim(folder) as workspace:
+        settings = config.to_dict()
+        workspace.expect("settings", {key: settings[key] for key in settings if key not in ("cache_dir", "logger")})
+        corpus = corpus or read_corpus(config)
+        splits = splits or config.protocol.splits(corpus.examples.table, config.seed)
+        workspace.expect("data", {"recordings": corpus.digest})
+        write_text(folder / "config.yaml", config.to_yaml())
+        for leak in _leaks(config, corpus):
+            log.warning(f"This run leaks. {leak}")
+
+        fitter = Fitter(corpus, config.scaling, config.trainer.device)
+        numbered = list(enumerate(splits))
+        outcomes = [_fold(config, fitter, workspace, *item) for item in track(numbered, "Folds", len(splits))]
+        result = _score(config, corpus, outcomes, folder)
+        if config.refit:
+            _refit(config, fitter, workspace, result)
+        result.save()
+    return read_run(folder)
+
+
+def new_loop(config: Config, number: int, **options: Any) -> Loop:
+    """The training settings of model `number`."""
+    return Loop(config.optimizer, config.trainer.arguments(), derive_seed(config.seed, number), **options)
+
+
+def _kept_loop(config: Config, workspace: Workspace, number: int, name: str, **options: Any) -> Loop:
+    logger = partial(config.logger.for_stage, workspace.folder / "logs" / name)
+    return new_loop(config, number, title=name.replace("_", " "), folder=workspace.part(name), logger=logger, **options)
+
+
+def _fold(config: Config, fitter: Fitter, workspace: Workspace, number: int, split: Split) -> Outcome:
+    name = f"fold_{split.fold}" if split.subject is None else f"model_{number}"
+    part = workspace.part(name)
+    if (part / "metrics.json").exists():
+        log.info(f"{name}: finished earlier")
+    else:
+        started = time.perf_counter()
+        outcome = fitter.evaluate(split, _kept_loop(config, workspace, number, name))
+        confusion = confusions(outcome.tables["predictions"], fitter.examples.classes).sum(axis=0)
+        score = float(balanced_accuracy(confusion))
+        Run(part, {"facts": {**outcome.facts, "balanced_accuracy": score}}, outcome.tables).save()
+        owner = "" if split.subject is None else f" of {split.subject}"
+        log.info(f"fold {split.fold}{owner}: balanced accuracy {score:.3f} ({time.perf_counter() - started:.0f} s)")
+    saved = read_run(part)
+    return Outcome(saved.metrics["facts"], saved.tables)
+
+
+def _leaks(config: Config, corpus: Corpus) -> list[str]:
+    shared = corpus.findings.shared_samples
+    if config.protocol.unit == "subject" or not shared:
+        return config.protocol.leaks()
+    more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
+    return [*config.protocol.leaks(), f"{shared[0]}{more} They can fall on both sides of a split."]
+
+
+def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path) -> Run:
+    names = dict.fromkeys(name for outcome in outcomes for name in outcome.tables)
+    tables = {
+        name: pd.concat([o.tables[name] for o in outcomes if name in o.tables], ignore_index=True) for name in names
+    }
+    classes, layout, table = corpus.examples.classes, corpus.extractor.layout, corpus.examples.table
+    planted = config.data.planted_lags()
+    reference = planted.get(next(iter(layout)), 0.0)
+    metrics = {
+        "name": config.name,
+        "method": config.method.name,
+        "classes": list(classes),
+        "example": scores(tables["predictions"], classes),
+        "trial": scores(per_trial(tables["predictions"], classes), classes),
+        **config.method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
+        "protocol": {
+            "name": config.protocol.name,
+            "leaks": _leaks(config, corpus),
+            "notes": config.protocol.notes(table),
+        },
+        "scaling": config.scaling,
+        "scaling_note": SUBJECT_SCALING if config.scaling == "subject" else None,
+        "data": {
+            "name": type(config.data).__name__.lower(),
+            "credit": config.data.credit(),
+            "subjects": table["subject"].nunique(),
+            "trials": table["entry"].nunique(),
+            "modalities": list(layout),
+            "settings": config.data.model_dump(mode="json"),
+            "notes": data_notes(corpus),
+            "skipped": [vars(skipped) for skipped in corpus.findings.skipped],
+        },
+        "folds": [outcome.facts for outcome in outcomes],
+        "seed": config.seed,
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+    }
+    return Run(folder, metrics, tables)
+
+
+def _refit(config: Config, fitter: Fitter, workspace: Workspace, result: Run) -> None:
+    """Train on every row, with the median of what the folds chose on their validation rows."""
+    folds = result.metrics["folds"]
+    chosen = pd.DataFrame([fold["chosen"] for fold in folds]).median().to_dict()
+    log.info("refitting on all the data")
+    loop = _kept_loop(config, workspace, len(folds), "refit", chosen=chosen)
+    model, _ = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)
+    provenance = {key: result.metrics[key] for key in ("name", "example", "trial", "protocol", "seed", "versions")}
+    data = {key: result.metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}
+    provenance |= {"data": data, "chosen": chosen, "scaling_note": result.metrics["scaling_note"]}
+    checkpoint.save(replace(model, provenance=provenance), result.folder / "model.safetensors")

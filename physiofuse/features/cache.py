@@ -1,0 +1,63 @@
+"""Features on disk: one file per trial, named by a hash of all that went into it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import torch
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from physiofuse.io.output import atomic
+
+
+@dataclass(frozen=True)
+class Entry:
+    """Arrays by name, and a few facts about them. With a `path`, the arrays are mapped from that file."""
+
+    arrays: Mapping[str, Tensor]
+    facts: Mapping[str, Any]
+    path: Path | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process maps the file again, in place of receiving a copy.
+        return (_read, (self.path,)) if self.path else (Entry, (self.arrays, self.facts))
+
+
+class FeatureCache:
+    """Entries appear whole or not at all, so runs may share a folder or be killed. None keeps nothing."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+
+    def get(self, key: str) -> Entry | None:
+        """The entry, or None if it is absent or damaged."""
+        if self.folder is None:
+            return None
+        try:
+            return _read(self._path(self.folder, key))
+        except (OSError, SafetensorError, KeyError, TypeError, ValueError):
+            return None
+
+    def put(self, key: str, arrays: Mapping[str, np.ndarray], facts: Mapping[str, Any]) -> Entry:
+        arrays = {name: np.ascontiguousarray(array, np.float32) for name, array in sorted(arrays.items())}
+        if self.folder is None:
+            return Entry({name: torch.tensor(array) for name, array in arrays.items()}, facts)
+        path = self._path(self.folder, key)
+        with atomic(path) as temporary:
+            temporary.write_bytes(safetensors.numpy.save(dict(arrays), {"facts": json.dumps(facts)}))
+        return _read(path)
+
+    @staticmethod
+    def _path(folder: Path, key: str) -> Path:
+        return folder / "features" / key[:2] / f"{key}.safetensors"
+
+
+def _read(path: Path) -> Entry:
+    with safe_open(path, framework="pt") as file:
+        arrays = {name: file.get_tensor(name) for name in sorted(file.keys())}
+        return Entry(arrays, json.loads(file.metadata()["facts"]), path)

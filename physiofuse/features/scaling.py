@@ -1,0 +1,50 @@
+"""Standardising features with the statistics of chosen frames."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+_LIMIT = 8.0  # standard deviations; a loose electrode must not swamp a batch
+
+
+@dataclass(frozen=True)
+class Scaler:
+    """A mean and a standard deviation for each named feature that is scaled."""
+
+    means: dict[str, Tensor]
+    deviations: dict[str, Tensor]
+
+    @classmethod
+    def fit(cls, chunks: Iterable[Mapping[str, Tensor]], axes_of: Callable[[str], tuple[int, ...] | None]) -> "Scaler":
+        """One pass over `chunks` of frames. `axes_of(name)` gives the axes to pool, or None to leave as is."""
+        counts: dict[str, int] = {}
+        means: dict[str, Tensor] = {}
+        squares: dict[str, Tensor] = {}
+        for chunk in chunks:
+            for name, values in chunk.items():
+                if (axes := axes_of(name)) is None:
+                    continue
+                values = values.double()
+                mean = values.mean(dim=axes, keepdim=True)
+                seen, count = counts.get(name, 0), values.numel() // mean.numel()
+                shift = mean - means.get(name, mean)
+                # The pairwise update of Chan et al., which stays exact when the mean dwarfs the spread.
+                spread = (values - mean).square().sum(dim=axes, keepdim=True)
+                squares[name] = spread + shift**2 * seen * count / (seen + count) + squares.get(name, 0.0)
+                means[name] = mean - shift * seen / (seen + count)
+                counts[name] = seen + count
+        deviations = {}
+        for name, mean in means.items():
+            deviation = (squares[name] / counts[name]).sqrt()
+            deviations[name] = torch.where(deviation > 1e-6 * mean.abs() + 1e-30, deviation, 1.0).float()
+        return cls({name: mean.float() for name, mean in means.items()}, deviations)
+
+    def scale(self, frames: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        return {
+            name: (values - self.means[name]).div_(self.deviations[name]).clamp_(-_LIMIT, _LIMIT)
+            if name in self.means
+            else values
+            for name, values in frames.items()
+        }

@@ -1,0 +1,35 @@
+"""Physio2Video (Liu et al., section III): every modality as a sequence of frames.
+
+EEG is stored as band powers and drawn as images by `Video`, on the device, which keeps the cache small.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from torch import Tensor, nn
+
+from physiofuse.features.frames import spectrogram
+from physiofuse.features.topomap import Topomap
+
+
+def peripheral_frames(windows: np.ndarray, sfreq: float, *, with_level: bool) -> np.ndarray:
+    """A spectrogram `(frames, channels, bins)`. `with_level` adds each channel's mean as a further channel.
+
+    A frame says nothing of when within its window things happened. If it did, an encoder could absorb a lag.
+    """
+    spectra = spectrogram(windows, sfreq)
+    if not with_level:
+        return spectra
+    return np.concatenate([spectra, np.broadcast_to(windows.mean(axis=2, keepdims=True), spectra.shape)], axis=1)
+
+
+class Video(nn.Module):
+    """Stored frames to the frames that an encoder sees, whose shape is `shape`."""
+
+    def __init__(self, stored: Sequence[int], topomap: Topomap | None) -> None:
+        super().__init__()
+        self.topomap = topomap
+        self.shape = (stored[0], topomap.size, topomap.size) if topomap else tuple(stored)
+
+    def forward(self, frames: Tensor) -> Tensor:
+        return self.topomap(frames) if self.topomap else frames

@@ -1,0 +1,72 @@
+"""Writing results: whole or not at all, and with users' text kept as text."""
+
+import json
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from physiofuse.errors import PhysiofuseError, shown
+
+# A spreadsheet runs a cell that starts like this as a formula. Plain numbers such as -1 are harmless.
+_FORMULA = re.compile(r"'*(?![+-]?[\d.]+(?:[eE][+-]?\d+)?$)[=+\-@\t\r]")
+_TEXT_COLUMNS = ("subject", "trial", "label", "predicted", "modality", "class")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only if the block finishes."""
+    temporary = path.with_name(f".{uuid.uuid4().hex[:12]}.partial.{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        temporary.replace(path)
+    except OSError as error:
+        raise PhysiofuseError(
+            f"{shown(path)} cannot be written: {error.strerror or error}. Choose another place, or free some space."
+        ) from None
+    finally:
+        if temporary.parent.is_dir():
+            temporary.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """CSV in which text that a spreadsheet would run has an apostrophe in front."""
+    table = table.rename(columns=_guard)
+    guarded = {str(name): table[name].map(_guard) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n"))
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_text(path, csv_text(table))
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A table that `write_csv` wrote, with subjects such as `01` and labels such as `NA` intact."""
+    types = dict.fromkeys(_TEXT_COLUMNS, str)
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    for name in table:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].fillna("").map(_unguard)
+    return table.rename(columns=_unguard)
+
+
+def _guard(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unguard(cell: Any) -> Any:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell) else cell

@@ -1,0 +1,66 @@
+"""Training the aligner: the CCA loss along DTW paths (Liu et al., eqs. 4 to 7). It uses no label."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from physiofuse.alignment.cca import cca_loss
+from physiofuse.alignment.warping import correlation, soft_matches
+from physiofuse.features.examples import Frames
+from physiofuse.methods.aligned_fusion.aligner import Aligner, collate_sequences
+from physiofuse.methods.loop import Batch, Loop
+from physiofuse.methods.stage import Stage, run_stage
+
+
+class DeepCCA(Stage):
+    """Each step warps in the canonical space of the step before, and then updates that space.
+
+    The first epochs use the diagonal. The validation loss is minus the correlation along the path, in the
+    space fitted on training batches.
+    """
+
+    def __init__(self, aligner: Aligner, loop: Loop, epochs: int) -> None:
+        self.warmup = min(aligner.settings.warmup_epochs, epochs // 2)
+        super().__init__(loop.optimizer.replace(lr=aligner.settings.lr), epochs, loop.seed, self.warmup)
+        self.aligner = aligner
+
+    def loss(self, batch: Batch) -> tuple[Tensor, int]:
+        aligner, lengths = self.aligner, batch["lengths"].tolist()
+        losses = []
+        for name, (x, y) in aligner(batch, lengths).items():
+            if self.training:
+                x, y = self._matched(name, x, y, lengths)
+                aligner.space(name).fit(x, y, aligner.settings.ridge)
+                losses.append(cca_loss(x, y, ridge=aligner.settings.ridge))
+            else:
+                rows, columns = aligner.warp.matched(*aligner.project(name, x, y), lengths)
+                losses.append(-correlation(*aligner.space(name)(x[rows], y[columns])))
+        return torch.stack(losses).mean(), len(lengths)
+
+    def _matched(self, name: str, x: Tensor, y: Tensor, lengths: list[int]) -> tuple[Tensor, Tensor]:
+        aligner = self.aligner
+        if self.current_epoch < self.warmup:
+            return aligner.blur(x, y, lengths)
+        u, v = aligner.project(name, x.detach(), y.detach())
+        if aligner.settings.kind == "soft_dtw":
+            parts = zip(u.split(lengths), v.split(lengths), y.split(lengths), strict=True)
+            band, gamma = aligner.warp.band_frames, aligner.settings.gamma
+            return x, torch.cat([soft_matches(a, b, band, gamma) @ values for a, b, values in parts]).float()
+        rows, columns = aligner.warp.matched(u, v, lengths)
+        # Unlike x[rows], index_select sums its gradient in a fixed order on the CPU.
+        return x.index_select(0, rows), y.index_select(0, columns)
+
+
+def fit_aligner(
+    aligner: Aligner, train: Sequence[Frames], validation: Sequence[Frames], loop: Loop
+) -> dict[str, float]:
+    """Train the encoders, then fit the projections on all training frames, with dropout off."""
+    settings = aligner.settings
+    if settings.kind == "ctw":
+        aligner.fit_spaces(train, rounds=settings.epochs, from_diagonal=True)
+        return {}
+    epochs = round(loop.chosen.get("aligner_epochs", min(settings.epochs, loop.trainer["max_epochs"])))
+    best = run_stage(DeepCCA(aligner, loop, epochs), "aligner", train, validation, collate_sequences, loop)
+    aligner.fit_spaces(train, rounds=3, from_diagonal=False)
+    return {"aligner_epochs": best}

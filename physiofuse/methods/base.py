@@ -1,0 +1,117 @@
+"""The one interface behind which networks and scikit-learn models sit."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import torch
+from pydantic import PositiveFloat, model_validator
+from torch import Tensor, nn
+from torch.nn.utils.rnn import pad_sequence
+
+from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.features.examples import Examples, Frames
+from physiofuse.features.frames import frames_of
+from physiofuse.methods.loop import Batch, Items, Loop
+from physiofuse.preprocessing.layout import Layout
+from physiofuse.settings import Settings
+from physiofuse.trial import Trial
+
+Tables = dict[str, pd.DataFrame]
+
+_BUILT_IN = {"aligned_fusion": "aligned_fusion", "logreg": "logreg"}
+_KNOWN: dict[str, type["Method"]] = {}
+
+
+class Method(Settings):
+    """A recipe. Its fields are the `method` keys, and all that it learns lives in the module from `build`.
+
+    A network needs only `name`, `features` and `build`. Anything else also overrides `fit`.
+
+    Frame `k` of a trial covers `window_s` seconds from `k * hop_s`. An example is the frames within
+    `segment_s` seconds, or within the whole trial if that is None.
+    """
+
+    name: ClassVar[str]
+    feature_settings: ClassVar[frozenset[str] | None] = None
+    """The fields that `features` reads, so that changing the others keeps the cache. None means all."""
+
+    window_s: PositiveFloat
+    hop_s: PositiveFloat
+    segment_s: PositiveFloat | None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "name" in vars(cls):
+            _KNOWN[cls.name] = cls
+
+    @model_validator(mode="after")
+    def _window_fits(self) -> Self:
+        if self.segment_s is not None and self.segment_s < self.window_s:
+            raise ValueError(f"window_s={self.window_s:g} must not be longer than segment_s={self.segment_s:g}")
+        return self
+
+    @abstractmethod
+    def features(self, trial: Trial) -> Mapping[str, np.ndarray]:
+        """Named arrays with frames on the first axis, from a preprocessed trial that has no label."""
+
+    @abstractmethod
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        """An untrained module from a batch to logits. `shapes` are those of one frame of each feature.
+
+        A batch has each feature as `(batch, frames, ...)`, padded with zeros, and `lengths`.
+        """
+
+    def windows(self, trial: Trial, modality: str) -> np.ndarray:
+        """One modality cut into this method's frames, `(frames, channels, samples)`."""
+        return frames_of(trial.signals[modality], trial.duration, self.window_s, self.hop_s)
+
+    def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
+        """Train `network` in place. Returns what was chosen on `validation`, which may be empty."""
+        from physiofuse.methods.classifier import fit_classifier
+
+        items = self.items(network, train), self.items(network, validation)
+        return fit_classifier(network, items, (train, validation), self.collate, loop)
+
+    def check(self, layout: Layout) -> list[str]:
+        """Raise if the method cannot work on `layout`. Returns notes on how it adapts to it."""
+        return []
+
+    def scale_axes(self, feature: str) -> tuple[int, ...] | None:
+        """The axes of a feature that share a mean and deviation, or None to leave it unscaled."""
+        return (0,)
+
+    def items(self, network: nn.Module, examples: Examples) -> Items:
+        """What `collate` receives for each example."""
+        return examples
+
+    def collate(self, items: Sequence[Frames]) -> Batch:
+        batch = {name: pad_sequence([item[name] for item in items], batch_first=True) for name in items[0]}
+        return {**batch, "lengths": torch.tensor([len(next(iter(item.values()))) for item in items])}
+
+    def embed(self, network: nn.Module, batch: Batch) -> Tensor:
+        """A vector per example: `network.embed(batch)` if there is one, else the logits."""
+        return getattr(network, "embed", network)(batch)
+
+    def explain(self, network: nn.Module, layout: Layout, train: Examples, test: Examples) -> Tables:
+        """Tables about one fold's model. Each is saved as `<name>.csv`, over all folds."""
+        return {}
+
+    def summarise(self, tables: Tables, planted_lags: Mapping[str, float]) -> dict[str, Any]:
+        """Entries for `metrics.json`, from the tables of all folds."""
+        return {}
+
+
+def known_method(name: str) -> type[Method]:
+    """A built-in method, or one that the user's program has imported. Nothing else is ever imported."""
+    if name not in _KNOWN and name in _BUILT_IN:
+        import_module(f"physiofuse.methods.{_BUILT_IN[name]}")
+    if name not in _KNOWN:
+        raise PhysiofuseError(
+            f"it uses the method {name[:60]!r}, which is not one of {listed(_BUILT_IN, 20)}. "
+            "Import the module that defines it before loading"
+        )
+    return _KNOWN[name]

@@ -1,0 +1,55 @@
+"""The baseline to beat: logistic regression on band power and heart rate."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+from torch import nn
+
+from physiofuse.channels import ELECTRICAL
+from physiofuse.features.examples import Examples
+from physiofuse.features.frames import Bands, band_powers, log_power
+from physiofuse.methods.base import Method
+from physiofuse.methods.linear import LinearModel, fit_linear
+from physiofuse.methods.loop import Loop
+from physiofuse.preprocessing.layout import Layout
+from physiofuse.trial import Trial
+
+
+class Logreg(Method):
+    """Log band powers of electrical signals, and the level and log variance of all others."""
+
+    name: ClassVar[str] = "logreg"
+    feature_settings: ClassVar[frozenset[str]] = frozenset({"bands"})
+
+    bands: Bands
+    strengths: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
+
+    def features(self, trial: Trial) -> dict[str, np.ndarray]:
+        features = {}
+        for modality, signal in trial.signals.items():
+            frames = self.windows(trial, modality)
+            bands = {name: band for name, band in self.bands.items() if band[0] < 0.45 * signal.sfreq}
+            if modality in ELECTRICAL and bands:
+                features[modality] = band_powers(frames, signal.sfreq, bands)
+            else:
+                features[modality] = np.stack([frames.mean(axis=2), log_power(frames.var(axis=2))], axis=1)
+        return features
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        return LinearModel(sum(map(math.prod, shapes.values())), n_classes)
+
+    def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
+        from sklearn.linear_model import LogisticRegression
+
+        assert isinstance(network, LinearModel)
+        return fit_linear(
+            network,
+            lambda strength: LogisticRegression(C=strength, class_weight="balanced", max_iter=500),
+            self.strengths,
+            (train.means(), train.targets),
+            (validation.means(), validation.targets) if len(validation) else None,
+            loop,
+        )

@@ -1,0 +1,61 @@
+"""The modalities, channels and rates that every trial of a run is brought to."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from pydantic import PositiveFloat
+
+from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.montage import electrode
+from physiofuse.settings import Settings
+from physiofuse.trial import Signal
+
+
+class Format(Settings):
+    """One modality's channels in order, its working rate, and the recorded modality that it comes from."""
+
+    channels: tuple[str, ...]
+    sfreq: PositiveFloat
+    unit: str
+    source: str
+
+
+Layout = dict[str, Format]
+
+
+def channel_key(name: str, modality: str) -> str:
+    """What two spellings of one channel have in common."""
+    site = electrode(name) if modality == "eeg" else None
+    return "".join(filter(str.isalnum, (site or name).casefold()))
+
+
+def shared_channels(lists: Iterable[tuple[str, ...]], modality: str) -> tuple[str, ...]:
+    """The channels that most of `lists` have, in order of first appearance.
+
+    A modality with a single channel everywhere is the same channel, whatever each file calls it.
+    """
+    lists = list(lists)
+    if all(len(names) == 1 for names in lists) and modality != "eeg":
+        return lists[0]
+    spellings: dict[str, list[str]] = {}
+    for names in lists:
+        for name in names:
+            spellings.setdefault(channel_key(name, modality), []).append(name)
+    return tuple(names[0] for names in spellings.values() if len(names) > len(lists) / 2)
+
+
+def pick_channels(signal: Signal, wanted: tuple[str, ...], modality: str) -> Signal:
+    """`signal` with exactly the channels `wanted`, matched by name. Up to half may be absent, as NaN."""
+    if signal.channels == wanted:
+        return signal
+    if len(signal.channels) == len(wanted) == 1 and modality != "eeg":
+        return replace(signal, channels=wanted)
+    rows = {channel_key(name, modality): row for row, name in enumerate(signal.channels)}
+    found = np.array([rows.get(channel_key(name, modality), -1) for name in wanted])
+    if np.mean(found < 0) > 0.5:
+        raise PhysiofuseError(
+            f"its {modality} lacks {listed(np.array(wanted)[found < 0])}, more than half of the channels "
+            f"needed; it has {listed(signal.channels)}. Give the channels the same names in every recording"
+        )
+    return replace(signal, data=np.where(found[:, None] < 0, np.nan, signal.data[found]), channels=wanted)

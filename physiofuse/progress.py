@@ -1,0 +1,49 @@
+"""Progress bars and notes. Both go to standard error, and results never do."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+T = TypeVar("T")
+
+log = logging.getLogger("physiofuse")
+console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+_bars = Progress(
+    TextColumn("{task.description}", markup=False),
+    BarColumn(),
+    MofNCompleteColumn(),
+    TimeElapsedColumn(),
+    TextColumn("{task.fields[status]}", markup=False),
+    console=console,
+    transient=True,
+    redirect_stdout=False,
+)
+
+
+@contextmanager
+def bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """Show a bar on a terminal. Yields `advance(steps=1, status="")`."""
+    if not console.is_terminal:
+        yield lambda steps=1, status="": None
+        return
+    task = _bars.add_task(description, total=total, status="")
+    _bars.start()
+    try:
+        yield lambda steps=1, status="": _bars.update(task, advance=steps, status=status)
+    finally:
+        _bars.remove_task(task)
+        if not _bars.tasks:
+            _bars.stop()
+
+
+def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    """Iterate under a bar."""
+    with bar(description, total) as advance:
+        for item in items:
+            yield item
+            advance()

@@ -1,0 +1,189 @@
+"""The data model: a `Signal` is one modality, and a `Trial` is the signals of one recording period."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from physiofuse.channels import (
+    ELECTRICAL,
+    IGNORE,
+    MODALITIES,
+    UNRECOGNISED,
+    Channel,
+    modality_name,
+    recognise,
+)
+from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.units import UNKNOWN, normalise, parse_unit
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Samples `(channels, samples)` as float32, their rate in Hz, channel names and unit."""
+
+    data: np.ndarray
+    sfreq: float
+    channels: tuple[str, ...]
+    unit: str = UNKNOWN
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", np.ascontiguousarray(np.atleast_2d(self.data), dtype=np.float32))
+        object.__setattr__(self, "sfreq", float(self.sfreq))
+        object.__setattr__(self, "channels", tuple(self.channels))
+        if self.data.ndim != 2 or len(self.data) != len(self.channels):
+            raise PhysiofuseError(
+                f"A signal with {len(self.channels)} channel names has data of shape {self.data.shape}. "
+                "Give (channels, samples)."
+            )
+        if len(set(self.channels)) < len(self.channels):
+            raise PhysiofuseError(f"Channel names repeat in {listed(self.channels)}. Give each its own name.")
+        if not 0 < self.sfreq < np.inf:
+            raise PhysiofuseError(f"sfreq={self.sfreq} is not a sampling rate. Give a positive number of Hz.")
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.data.shape[1] / self.sfreq
+
+    def crop(self, start: float, duration: float | None = None) -> "Signal":
+        """The part from `start`, in seconds."""
+        first = round(start * self.sfreq)
+        last = None if duration is None else first + round(duration * self.sfreq)
+        return replace(self, data=self.data[:, first:last])
+
+    def digest(self) -> str:
+        """A hash of the samples alone."""
+        return hashlib.sha256(self.data.data).hexdigest()
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Signals by modality, all starting at time 0, with what is known about them.
+
+    `baseline` holds the same modalities over a resting period. `notes` say what a reader left out or assumed.
+    """
+
+    signals: Mapping[str, Signal]
+    subject: str = ""
+    id: str = ""
+    label: str | None = None
+    ratings: Mapping[str, float] = field(default_factory=dict)
+    baseline: Mapping[str, Signal] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for part in ("signals", "baseline"):
+            object.__setattr__(self, part, {modality_name(m): s for m, s in getattr(self, part).items()})
+        for part in ("subject", "id", "label"):
+            if getattr(self, part) is not None:
+                object.__setattr__(self, part, str(getattr(self, part)))
+
+    @property
+    def duration(self) -> float:
+        """The seconds that every signal covers."""
+        return min((signal.duration for signal in self.signals.values()), default=0.0)
+
+    @property
+    def name(self) -> str:
+        """How messages refer to this trial."""
+        return f"trial {self.id}" + (f" of subject {self.subject}" if self.subject else "")
+
+    @classmethod
+    def from_mne(cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None) -> "Trial":
+        """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
+        source = raw.filenames[0] if raw.filenames else None
+        name = Path(source).stem if source else "raw"
+        return assemble(mne_channels(raw), name, modality=modality, overrides=channels)
+
+
+def assemble(
+    channels: Sequence[Channel],
+    name: str,
+    *,
+    modality: str | None = None,
+    overrides: Mapping[str, str] | None = None,
+) -> Trial:
+    """Sort one file's channels into modalities, in standard units, noting each one that is left out."""
+    left_out: dict[str, list[str]] = defaultdict(list)
+    groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = {m: {} for m in MODALITIES}
+    for channel, verdict in zip(channels, recognise(channels, modality=modality, overrides=overrides), strict=True):
+        if verdict.modality is None:
+            left_out[verdict.reason].append(channel.name.strip() or "(no name)")
+            continue
+        samples, unit = normalise(channel.samples, channel.unit)
+        group = groups[verdict.modality].setdefault((channel.sfreq, unit), {})
+        group[verdict.name if verdict.name not in group else f"{verdict.name} #{len(group) + 1}"] = samples
+
+    signals, notes = {}, []
+    for kind, by_format in groups.items():
+        if not by_format:
+            continue
+        (sfreq, unit), group = max(by_format.items(), key=lambda item: (len(item[1]), item[0][0]))
+        for other in by_format.values():
+            if other is not group:
+                left_out[f"another rate or unit than the other {kind} channels"] += other
+        data = np.stack(list(group.values()), dtype=np.float32)
+        if unit == UNKNOWN and kind in ELECTRICAL and _looks_like_volts(data):
+            data, unit = data * 1e6, "uV"
+            notes.append(f"{kind} has no unit and varies by less than 0.001: taken as volts")
+        signals[kind] = Signal(data, sfreq, tuple(group), unit)
+    for reason, names in left_out.items():
+        remedy = "; name their modality with the channels setting" if reason == UNRECOGNISED else ""
+        if reason != f"not {modality and modality_name(modality)}":
+            notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
+    return Trial(signals, id=name, notes=tuple(notes))
+
+
+def _looks_like_volts(data: np.ndarray) -> bool:
+    spreads = [finite.std() for row in data if (finite := row[np.isfinite(row)]).size]
+    return bool(spreads) and 0 < np.median(spreads) < 1e-3
+
+
+_MNE_KINDS = {"eog": "eog", "emg": "emg", "ecg": "ecg", "gsr": "eda", "resp": "resp", "temperature": "temp"}
+_MNE_KINDS |= {"hbo": "fnirs", "hbr": "fnirs", "stim": IGNORE, "mag": IGNORE, "grad": IGNORE}
+
+
+def mne_channels(raw: Any) -> list[Channel]:
+    """The channels of an `mne.io.Raw`, with light intensities converted to haemoglobin in uM."""
+    from mne.io.constants import FIFF
+
+    raw = haemoglobin(raw)
+    si_units = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_S: "S", FIFF.FIFF_UNIT_CEL: "degC"}
+    from_edf = Path(raw.filenames[0] or "").suffix.lower() in (".edf", ".bdf", ".gdf")
+    channels = []
+    for info, kind, samples in zip(raw.info["chs"], raw.get_channel_types(), raw.get_data(), strict=True):
+        unit = si_units.get(info["unit"], "")
+        # MNE has no public record of the unit that a file declared, and labels most channels as volts.
+        declared = (getattr(raw, "_orig_units", None) or {}).get(info["ch_name"])
+        quantity = (parse_unit(declared) or (UNKNOWN, 1.0))[0] if declared else None
+        if from_edf and quantity not in (None, "uV"):
+            unit = str(declared)
+        elif quantity in ("uV", "uS"):
+            unit = str(quantity)[1]
+        elif quantity == UNKNOWN and kind == "misc":
+            unit = "other"
+        if kind in ("hbo", "hbr"):
+            samples, unit = samples * 1e6, "uM"
+        # Readers call any channel EEG by default, so only a position makes that a statement.
+        placed = kind == "eeg" and np.isfinite(info["loc"][:3]).all() and info["loc"][:3].any()
+        modality = "eeg" if placed else _MNE_KINDS.get(kind)
+        channels.append(Channel(info["ch_name"], samples, raw.info["sfreq"], unit, modality))
+    return channels
+
+
+def haemoglobin(raw: Any) -> Any:
+    """`raw` with any fNIRS intensity or optical density converted by the modified Beer-Lambert law."""
+    if not {"fnirs_cw_amplitude", "fnirs_od"} & set(raw.get_channel_types()):
+        return raw
+    import mne
+    from mne.preprocessing import nirs
+
+    with mne.use_log_level("error"):
+        if "fnirs_cw_amplitude" in raw.get_channel_types():
+            raw = nirs.optical_density(raw)
+        return nirs.beer_lambert_law(raw)
