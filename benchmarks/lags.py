@@ -27,7 +27,7 @@ VARIANTS = {
     "default": [],
     "default with the CNN encoders": ["method.aligner.encoder=cnn"],
     "soft-DTW": ["method.aligner.kind=soft_dtw"],
-    "linear CTW": ["method.aligner.kind=ctw", "method.aligner.ridge=0.1"],
+    "linear CTW": ["method.aligner.kind=ctw"],
     "the paper's variant": ["experiment=paper/alignment", "protocol=subject_kfold"],
 }
 

@@ -20,10 +20,11 @@ aligner:
   open_ends: true
   step_penalty: 2.0 # the price of changing the lag by one frame; unrelated frames cost about 1
   refine_s: 8.0 # the time over which lags below one frame are estimated; 0 keeps whole frames
-  ridge: 0.001
+  ridge: 0.001 # added to each covariance, as a share of its mean variance
+  ctw_ridge: 0.3 # the same for ctw, whose views are far wider
   gamma: 0.3 # the temperature of soft_dtw
   dropout: 0.3
   lr: 0.003
-  epochs: 40 # at most trainer.max_epochs; for ctw, the rounds
-  warmup_epochs: 15 # on the diagonal path
-  warmup_blur_s: 2.0 # smoothing during the warm-up, so that the diagonal tolerates a lag
+  epochs: 40 # at most trainer.max_epochs
+  warmup_epochs: 15 # on a straight path, at the lag that suits all trials best
+  warmup_blur_s: 2.0 # smoothing during the warm-up, so that the straight path tolerates other lags

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from physiofuse.alignment.dtw_kernels import warp_frames, warp_products
+from physiofuse.alignment.dtw_kernels import squared_norms, warp_frames, warp_products
 from physiofuse.errors import PhysiofuseError
 
 Lengths = Tensor | Sequence[int] | tuple[Tensor | Sequence[int], Tensor | Sequence[int]]
@@ -56,8 +56,8 @@ def dtw_paths(
     counts = None
     if band_frames is None and not open_ends and not step_penalty and x.shape[2] >= 16:
         with torch.autocast(x.device.type, enabled=False):
-            x_norms, y_norms = (_host(torch.linalg.vector_norm(view, dim=2)) ** 2 for view in (x, y))
-            steps, counts = warp_products(_host(torch.bmm(x, y.mT)), x_norms, y_norms, sizes)
+            products = _host(torch.bmm(x, y.mT))
+        steps, counts = warp_products(products, squared_norms(_host(x)), squared_norms(_host(y)), sizes)
     if counts is None or not counts.all():
         band = max(x.shape[1], y.shape[1]) if band_frames is None else int(band_frames)
         steps, counts = warp_frames(_host(x), _host(y), sizes, band, bool(open_ends), float(step_penalty))

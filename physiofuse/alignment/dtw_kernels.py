@@ -1,6 +1,6 @@
 """The compiled inner loops of dynamic time warping.
 
-Both entry points return all paths end to end, and the number of steps in each: 0 for a pair they gave up on.
+The two `warp_` functions return all paths end to end, and the number of steps in each: 0 for a pair they gave up on.
 """
 
 import numba
@@ -12,6 +12,17 @@ _DIAGONAL, _DOWN, _RIGHT, _START = 0, 1, 2, 3
 @numba.njit(cache=True, inline="always")
 def _least(a: float, b: float) -> float:
     return a if a < b else b  # one instruction, where min() also tests for NaN
+
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+def squared_norms(x: np.ndarray) -> np.ndarray:
+    norms = np.zeros(x.shape[:2], x.dtype)
+    for pair, frame in np.ndindex(norms.shape):
+        total = norms[pair, frame]
+        for k in range(x.shape[2]):
+            total += x[pair, frame, k] * x[pair, frame, k]
+        norms[pair, frame] = total
+    return norms
 
 
 @numba.njit(cache=True, nogil=True)

@@ -13,6 +13,8 @@ from torch.nn.utils.rnn import pad_sequence
 from physiofuse.alignment.cca import canonical
 from physiofuse.alignment.dtw import dtw_paths
 
+_WIDEST_SEARCH = 20
+
 
 @dataclass(frozen=True)
 class Warp:
@@ -88,6 +90,27 @@ def smoothed(sequences: Tensor, lengths: Sequence[int], sigma: float) -> Tensor:
     sums = nn.functional.pad(stacked, (0, 0, radius, radius)).unfold(1, len(kernel), 1).mul(kernel).sum(dim=3)
     sums = torch.cat([part[:length] for part, length in zip(sums, lengths, strict=True)])
     return sums[:, :-1] / sums[:, -1:]
+
+
+def shifted(x: Tensor, y: Tensor, lengths: Sequence[int], lag: int) -> tuple[Tensor, Tensor]:
+    """The rows that match if `y` runs `lag` frames later than `x` in every sequence."""
+    xs = [part[max(-lag, 0) : max(len(part) - max(lag, 0), 0)] for part in x.split(list(lengths))]
+    ys = [part[max(lag, 0) : max(len(part) - max(-lag, 0), 0)] for part in y.split(list(lengths))]
+    return torch.cat(xs), torch.cat(ys)
+
+
+def common_lag(x: Tensor, y: Tensor, lengths: Sequence[int], band_frames: int | None) -> int:
+    """The one lag for all sequences under which a heavily regularised CCA finds the most.
+
+    Warping from the plain diagonal can lock on to an oscillation half a period off, with its sign flipped.
+    """
+    reach = min(max(lengths) // 4, band_frames or _WIDEST_SEARCH)
+    lags = sorted(range(-reach, reach + 1), key=abs)
+    rows = (shifted(x, y, lengths, lag) for lag in lags)
+    # Fewer rows inflate a correlation, so every lag gets the same number.
+    count = sum(max(length - reach, 0) for length in lengths)
+    strengths = [canonical(a[:count], b[:count], ridge=1.0).correlations[0] for a, b in rows]
+    return lags[int(torch.stack(strengths).argmax())]
 
 
 def correlation(x: Tensor, y: Tensor) -> Tensor:

@@ -57,7 +57,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def read_csv(path: Path) -> pd.DataFrame:
     """A table that `write_csv` wrote, with subjects such as `01` and labels such as `NA` intact."""
     types = dict.fromkeys(_TEXT_COLUMNS, str)
-    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in table:
         if not pd.api.types.is_numeric_dtype(table[name]):
             table[name] = table[name].fillna("").map(_unguard)

@@ -8,12 +8,14 @@ import torch
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from physiofuse.alignment.warping import CanonicalSpace, Warp, centred, smoothed
+from physiofuse.alignment.warping import CanonicalSpace, Warp, centred, common_lag, shifted, smoothed
 from physiofuse.features.examples import Frames
 from physiofuse.features.video import Video
 from physiofuse.methods.loop import Batch, batches, device_of
 from physiofuse.nn.encoders import WIDTH, DenseEncoder, FrameEncoder
 from physiofuse.settings import Settings, Share
+
+_GUESS_FROM = 64  # sequences
 
 Views = dict[str, tuple[Tensor, Tensor]]
 
@@ -31,6 +33,7 @@ class AlignerSettings(Settings):
     step_penalty: NonNegativeFloat
     refine_s: NonNegativeFloat
     ridge: NonNegativeFloat
+    ctw_ridge: NonNegativeFloat
     gamma: PositiveFloat
     dropout: Share
     lr: PositiveFloat
@@ -98,10 +101,20 @@ class Aligner(nn.Module):
         """The coordinates in which DTW measures distance."""
         return self.space(name)(x, y) if self.settings.space == "canonical" else (x, y)
 
-    def blur(self, x: Tensor, y: Tensor, lengths: Sequence[int]) -> tuple[Tensor, Tensor]:
-        """Both views smoothed in time, so that the diagonal pairs related frames whatever the lag."""
+    def first_guess(self, sequences: Sequence[Frames]) -> dict[str, int]:
+        """For each other modality, the lag in frames from which training starts."""
+        rows = range(0, len(sequences), -(-len(sequences) // _GUESS_FROM))
+        batch = collate_sequences([sequences[row] for row in rows])
+        lengths = batch.pop("lengths").tolist()
+        flat = {name: centred(frames.to(device_of(self)).flatten(1), lengths) for name, frames in batch.items()}
+        band = self.warp.band_frames
+        return {name: common_lag(flat[self.reference], flat[name], lengths, band) for name in self.others}
+
+    def roughly_matched(self, x: Tensor, y: Tensor, lengths: Sequence[int], lag: int) -> tuple[Tensor, Tensor]:
+        """Rows at a fixed lag, smoothed in time so that they are related in trials with another lag too."""
         sigma = self.settings.warmup_blur_s / self.hop_s
-        return smoothed(x, lengths, sigma), smoothed(y, lengths, sigma)
+        lag = lag if abs(lag) < max(lengths) else 0
+        return shifted(smoothed(x, lengths, sigma), smoothed(y, lengths, sigma), lengths, lag)
 
     @torch.no_grad()
     def embed(self, sequences: Sequence[Frames]) -> tuple[Views, list[int]]:
@@ -116,12 +129,16 @@ class Aligner(nn.Module):
             for name in self.others
         }, lengths
 
-    def fit_spaces(self, sequences: Sequence[Frames], *, rounds: int, from_diagonal: bool) -> None:
-        """Canonical time warping on the embeddings: alternate between paths and projections."""
+    def fit_spaces(self, sequences: Sequence[Frames], rounds: int, start: Mapping[str, int] | None = None) -> None:
+        """Canonical time warping on the embeddings: alternate between paths and projections.
+
+        It begins at the lags `start`, or else with the present projections.
+        """
+        ridge = self.settings.ctw_ridge if self.settings.kind == "ctw" else self.settings.ridge
         views, lengths = self.embed(sequences)
         for name, (x, y) in views.items():
-            if from_diagonal:
-                self.space(name).fit(*self.blur(x, y, lengths), self.settings.ridge)
+            if start:
+                self.space(name).fit(*self.roughly_matched(x, y, lengths, start[name]), ridge)
             for _ in range(rounds):
                 rows, columns = self.warp.matched(*self.project(name, x, y), lengths)
-                self.space(name).fit(x[rows], y[columns], self.settings.ridge)
+                self.space(name).fit(x[rows], y[columns], ridge)

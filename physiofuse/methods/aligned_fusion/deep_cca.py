@@ -12,18 +12,21 @@ from physiofuse.methods.aligned_fusion.aligner import Aligner, collate_sequences
 from physiofuse.methods.loop import Batch, Loop
 from physiofuse.methods.stage import Stage, run_stage
 
+_CTW_ROUNDS = 10
+
 
 class DeepCCA(Stage):
     """Each step warps in the canonical space of the step before, and then updates that space.
 
-    The first epochs use the diagonal. The validation loss is minus the correlation along the path, in the
+    The first epochs use a straight path. The validation loss is minus the correlation along the path, in the
     space fitted on training batches.
     """
 
-    def __init__(self, aligner: Aligner, loop: Loop, epochs: int) -> None:
+    def __init__(self, aligner: Aligner, loop: Loop, epochs: int, train: Sequence[Frames]) -> None:
         self.warmup = min(aligner.settings.warmup_epochs, epochs // 2)
         super().__init__(loop.optimizer.replace(lr=aligner.settings.lr), epochs, loop.seed, self.warmup)
         self.aligner = aligner
+        self.start = aligner.first_guess(train) if self.warmup else {}
 
     def loss(self, batch: Batch) -> tuple[Tensor, int]:
         aligner, lengths = self.aligner, batch["lengths"].tolist()
@@ -41,7 +44,7 @@ class DeepCCA(Stage):
     def _matched(self, name: str, x: Tensor, y: Tensor, lengths: list[int]) -> tuple[Tensor, Tensor]:
         aligner = self.aligner
         if self.current_epoch < self.warmup:
-            return aligner.blur(x, y, lengths)
+            return aligner.roughly_matched(x, y, lengths, self.start[name])
         u, v = aligner.project(name, x.detach(), y.detach())
         if aligner.settings.kind == "soft_dtw":
             parts = zip(u.split(lengths), v.split(lengths), y.split(lengths), strict=True)
@@ -58,9 +61,9 @@ def fit_aligner(
     """Train the encoders, then fit the projections on all training frames, with dropout off."""
     settings = aligner.settings
     if settings.kind == "ctw":
-        aligner.fit_spaces(train, rounds=settings.epochs, from_diagonal=True)
+        aligner.fit_spaces(train, _CTW_ROUNDS, aligner.first_guess(train))
         return {}
     epochs = round(loop.chosen.get("aligner_epochs", min(settings.epochs, loop.trainer["max_epochs"])))
-    best = run_stage(DeepCCA(aligner, loop, epochs), "aligner", train, validation, collate_sequences, loop)
-    aligner.fit_spaces(train, rounds=3, from_diagonal=False)
+    best = run_stage(DeepCCA(aligner, loop, epochs, train), "aligner", train, validation, collate_sequences, loop)
+    aligner.fit_spaces(train, rounds=3)
     return {"aligner_epochs": best}

@@ -1,0 +1,71 @@
+"""Small experiments and files that many tests share."""
+
+from pathlib import Path
+
+import edfio
+import numpy as np
+
+from physiofuse import Signal, Trial
+from physiofuse.config import Config
+from physiofuse.datasets import Dataset
+from physiofuse.overrides import compose
+
+ROOT = Path(__file__).parent.parent
+SITES = ("Fp1", "Fp2", "F7", "F8", "C3", "Cz", "C4", "P7", "P8", "O1", "O2")
+TINY_DATA = ("data.n_subjects=4", "data.n_trials=4", "data.duration_s=8", "data.modalities=[eeg,emg,hr]")
+QUICK = ("protocol.folds=2", "trainer.max_epochs=2")
+
+
+def configure(*overrides, **replacements):
+    return Config.from_dict(compose(overrides)).replace(**replacements)
+
+
+class Given(Dataset):
+    """A data set of trials that a test made."""
+
+    model_config = {"arbitrary_types_allowed": True}  # noqa: RUF012
+    _trials: list
+
+    @classmethod
+    def of(cls, trials, **settings):
+        dataset = cls(**settings)
+        dataset._trials = list(trials)
+        return dataset
+
+    def trials(self):
+        return iter(self._trials)
+
+
+def noise(seed, channels=SITES, seconds=10, sfreq=128, scale=10.0, unit="uV"):
+    data = scale * np.random.default_rng(seed).normal(size=(len(channels), round(seconds * sfreq)))
+    return Signal(data, sfreq, channels, unit)
+
+
+def noise_trials(subjects=4, trials=4, seconds=10):
+    return [
+        Trial(
+            {"eeg": noise([s, t, 0], seconds=seconds), "emg": noise([s, t, 1], ("EMG",), seconds)},
+            f"s{s}",
+            str(t),
+            "ab"[t % 2],
+        )
+        for s in range(subjects)
+        for t in range(trials)
+    ]
+
+
+def write_edf(path, channels, sfreq=128, unit="uV"):
+    """`channels` maps a name to samples, or to (samples, sfreq, unit)."""
+    kinds = (edfio.Bdf, edfio.BdfSignal) if str(path).endswith(".bdf") else (edfio.Edf, edfio.EdfSignal)
+    signals = []
+    for name, entry in channels.items():
+        samples, rate, dimension = entry if isinstance(entry, tuple) else (entry, sfreq, unit)
+        signals.append(kinds[1](np.asarray(samples, float), rate, label=name, physical_dimension=dimension))
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    kinds[0](signals).write(path)
+    return Path(path)
+
+
+def named(*signals):
+    """Signals in the form that `write_edf` takes."""
+    return {name: (row, s.sfreq, s.unit) for s in signals for name, row in zip(s.channels, s.data, strict=True)}
