@@ -14,7 +14,6 @@ from torch import nn
 
 import physiofuse
 from physiofuse.cli.printing import print_table
-from physiofuse.datasets.base import Skipped
 from physiofuse.datasets.eegmat import Eegmat
 from physiofuse.features import Examples
 from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
@@ -37,7 +36,7 @@ def planted_lag(trial: str) -> float:
 
 
 class ShiftedEegmat(Eegmat):
-    def trials(self) -> Iterator[Trial | Skipped]:
+    def trials(self) -> Iterator[Trial]:
         for trial in super().trials():
             assert isinstance(trial, Trial)
             eeg, duration = trial.signals["eeg"], trial.duration - 2 * LARGEST_S

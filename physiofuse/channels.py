@@ -15,7 +15,7 @@ from physiofuse.units import UNKNOWN, parse_unit
 
 MODALITIES = ("eeg", "eog", "emg", "ecg", "eda", "bvp", "resp", "temp", "fnirs", "hr")
 ELECTRICAL = ("eeg", "eog", "emg", "ecg")
-IGNORE = "ignore"
+IGNORE, BAD = "ignore", "bad"
 
 _SPELLINGS = {"gsr": "eda", "ppg": "bvp"}
 # Each pattern must equal one word of the name. The order settles names such as `ECG HR` and `EEG EOG1`.
@@ -94,7 +94,7 @@ def recognise(
         or [row for row, verdict in enumerate(verdicts) if verdict.modality]
     )
     return [
-        Verdict(modality, verdict.name) if row in chosen else Verdict(None, verdict.name, f"not {modality}")
+        Verdict(modality, verdict.name) if row in chosen else Verdict(None, verdict.name, verdict.reason)
         for row, verdict in enumerate(verdicts)
     ]
 
@@ -119,6 +119,8 @@ def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
 def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
     name = channel.name.strip()
     words = " ".join(re.findall(r"[a-z]+", name.lower()))
+    if channel.kind == BAD:
+        return Verdict(None, name, "marked as bad in the file")
     if channel.kind == IGNORE or not name:
         return Verdict(None, name, "not a body signal")
     named = next((m for m, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)

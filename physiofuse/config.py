@@ -46,7 +46,7 @@ class Config(Settings):
             "logger": Logger,
         }
         parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
-        parts["data"] = _instantiate(values.get("data"), "data", Dataset)
+        parts["data"] = dataset_from(values.get("data"))
         parts["method"] = _instantiate(values.get("method"), "method", Method)
         config = cls.parse({**values, **parts})
         config.trainer.check()
@@ -65,6 +65,10 @@ class Config(Settings):
         base: Any = OmegaConf.to_container(OmegaConf.load(resource("conf") / "train.yaml"))
         defaults = [entry for entry in base["defaults"] if entry == "_self_" or "override" in str(entry)]
         return OmegaConf.to_yaml({"defaults": defaults, **self.to_dict(), "hydra": base["hydra"]})
+
+
+def dataset_from(values: Any) -> Dataset:
+    return _instantiate(values, "data", Dataset)
 
 
 def _instantiate(values: Any, key: str, base: Any) -> Any:

@@ -51,7 +51,7 @@ def new_folder(name: str) -> Path:
 def read_corpus(config: Config) -> Corpus:
     """The data set's features, with what reading found logged."""
     corpus = extract(config.data, config.preprocess, config.method, FeatureCache(config.cache_dir))
-    notes = data_notes(corpus)
+    notes = [*corpus.findings.cautions, *data_notes(corpus)]
     for note in notes[:12]:
         log.warning(note)
     if len(notes) > 12:
@@ -154,8 +154,9 @@ def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path
             "trials": table["entry"].nunique(),
             "modalities": list(layout),
             "settings": config.data.model_dump(mode="json"),
+            "cautions": corpus.findings.cautions,
             "notes": data_notes(corpus),
-            "skipped": [vars(skipped) for skipped in corpus.findings.skipped],
+            "skipped": [{"source": item.source, "reason": item.reason} for item in corpus.findings.skipped],
         },
         "folds": [outcome.facts for outcome in outcomes],
         "seed": config.seed,

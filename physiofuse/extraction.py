@@ -3,49 +3,27 @@
 import hashlib
 import inspect
 import json
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from physiofuse.datasets.base import Dataset, Skipped
+from physiofuse.datasets.base import Dataset, Item, Skipped
+from physiofuse.datasets.findings import Copies, Findings
 from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.evaluation.splits import natural_order
 from physiofuse.features.cache import Entry, FeatureCache
 from physiofuse.features.examples import Examples, segments
 from physiofuse.features.frames import frame_count
 from physiofuse.methods.base import Method
+from physiofuse.ordering import natural_order
 from physiofuse.preprocessing.layout import Layout, channel_key
 from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
 from physiofuse.progress import track
 from physiofuse.trial import Trial
-
-
-@dataclass
-class Findings:
-    """What reading brought to light: notes with the trials that they concern, and what was left out."""
-
-    notes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-    skipped: list[Skipped] = field(default_factory=list)
-    shared_samples: list[str] = field(default_factory=list)
-
-    def add(self, trial: str, notes: Iterable[str]) -> None:
-        for note in notes:
-            self.notes[note].append(trial)
-
-    def sentences(self) -> list[str]:
-        def who(names: Sequence[str]) -> str:
-            return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
-
-        reasons = defaultdict(list)
-        for skipped in self.skipped:
-            reasons[skipped.reason].append(skipped.source)
-        lines = [f"Skipped {len(names)} ({who(names)}): {reason}" for reason, names in reasons.items()]
-        return lines + [f"{who(names)}: {note}" for note, names in self.notes.items()]
 
 
 @dataclass(frozen=True)
@@ -137,7 +115,7 @@ def extract(dataset: Dataset, preprocess: Preprocess, method: Method, cache: Fea
     """
     recorded: list[Layout] = []
 
-    def surveyed() -> Iterator[Trial | Skipped]:
+    def surveyed() -> Iterator[Item]:
         for item in dataset.trials():
             if isinstance(item, Trial):
                 recorded.append(formats_of(item))
@@ -178,9 +156,9 @@ class _Builder:
         self.copies = Copies()
         self.hash = hashlib.sha256()
 
-    def add(self, trial: Trial | Skipped) -> None:
-        if isinstance(trial, Skipped):
-            self.findings.skipped.append(trial)
+    def add(self, trial: Item) -> None:
+        if not isinstance(trial, Trial):
+            self.findings.record(trial)
             return
         assert self.extractor is not None
         if trial.label is None or not trial.subject or not trial.id:
@@ -216,34 +194,6 @@ class _Builder:
         table["target"] = pd.Index(classes).get_indexer(pd.Index(table.pop("label")))
         self.findings.shared_samples = [*self.copies.within_subjects, *self.dataset.shared_samples()]
         return Corpus(self.extractor, Examples(self.entries, table, classes), self.findings, self.hash.hexdigest())
-
-
-class Copies:
-    """Notices the same samples, or the same id, in two trials."""
-
-    def __init__(self) -> None:
-        self.owners: dict[str, tuple[str, str]] = {}
-        self.ids: set[tuple[str, str]] = set()
-        self.within_subjects: list[str] = []
-
-    def check(self, trial: Trial) -> dict[str, str]:
-        """The digest of each signal. Raises if another subject has the same one."""
-        if (trial.subject, trial.id) in self.ids:
-            raise PhysiofuseError(f"{trial.name} appears twice. Give each trial of a subject its own id.")
-        self.ids.add((trial.subject, trial.id))
-        digests = {modality: signal.digest() for modality, signal in trial.signals.items()}
-        for modality, signal in trial.signals.items():
-            subject, name = self.owners.setdefault(digests[modality], (trial.subject, trial.name))
-            # Flat or coarsely quantised signals can be equal by chance.
-            if name == trial.name or len(np.unique(signal.data[:, :4096])) < 16:
-                continue
-            if subject != trial.subject:
-                raise PhysiofuseError(
-                    f"{name} and {trial.name} have the same {modality} samples. One recording under two "
-                    "subjects leaks into the test rows: remove one, or correct its subject."
-                )
-            self.within_subjects.append(f"{name} and {trial.name} have the same {modality} samples.")
-        return digests
 
 
 def unused_channels(trial: Trial, layout: Layout) -> list[str]:

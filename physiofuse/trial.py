@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from physiofuse.channels import (
-    ELECTRICAL,
+    BAD,
     IGNORE,
     MODALITIES,
     UNRECOGNISED,
@@ -56,6 +56,10 @@ class Signal:
         last = None if duration is None else first + round(duration * self.sfreq)
         return replace(self, data=self.data[:, first:last])
 
+    def is_varied(self) -> bool:
+        """False for a flat or coarsely quantised signal, which another recording could equal by chance."""
+        return len(np.unique(self.data[:, :: max(1, self.data.shape[1] // 1000)])) >= 16
+
     def digest(self) -> str:
         """A hash of the samples alone."""
         return hashlib.sha256(self.data.data).hexdigest()
@@ -91,7 +95,7 @@ class Trial:
     @property
     def name(self) -> str:
         """How messages refer to this trial."""
-        return f"trial {self.id}" + (f" of subject {self.subject}" if self.subject else "")
+        return f"trial {self.id} of subject {self.subject}" if self.subject else f"recording {self.id}".strip()
 
     @classmethod
     def from_mne(cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None) -> "Trial":
@@ -128,13 +132,12 @@ def assemble(
             if other is not group:
                 left_out[f"another rate or unit than the other {kind} channels"] += other
         data = np.stack(list(group.values()), dtype=np.float32)
-        if unit == UNKNOWN and kind in ELECTRICAL and _looks_like_volts(data):
-            data, unit = data * 1e6, "uV"
-            notes.append(f"{kind} has no unit and varies by less than 0.001: taken as volts")
+        if unit == UNKNOWN and kind == "eeg" and _looks_like_volts(data):
+            notes.append("eeg has no unit and looks like volts; to have it converted, name it as in Fp1 (V)")
         signals[kind] = Signal(data, sfreq, tuple(group), unit)
     for reason, names in left_out.items():
         remedy = "; name their modality with the channels setting" if reason == UNRECOGNISED else ""
-        if reason != f"not {modality and modality_name(modality)}":
+        if reason:  # none is given for the other modalities when one was asked for
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
     return Trial(signals, id=name, notes=tuple(notes))
 
@@ -171,7 +174,7 @@ def mne_channels(raw: Any) -> list[Channel]:
             samples, unit = samples * 1e6, "uM"
         # Readers call any channel EEG by default, so only a position makes that a statement.
         placed = kind == "eeg" and np.isfinite(info["loc"][:3]).all() and info["loc"][:3].any()
-        modality = "eeg" if placed else _MNE_KINDS.get(kind)
+        modality = BAD if info["ch_name"] in raw.info["bads"] else "eeg" if placed else _MNE_KINDS.get(kind)
         channels.append(Channel(info["ch_name"], samples, raw.info["sfreq"], unit, modality))
     return channels
 

@@ -9,6 +9,7 @@ from physiofuse import Signal, Trial
 from physiofuse.config import Config
 from physiofuse.datasets import Dataset
 from physiofuse.overrides import compose
+from physiofuse.preprocessing.pipeline import formats_of
 
 ROOT = Path(__file__).parent.parent
 SITES = ("Fp1", "Fp2", "F7", "F8", "C3", "Cz", "C4", "P7", "P8", "O1", "O2")
@@ -20,10 +21,14 @@ def configure(*overrides, **replacements):
     return Config.from_dict(compose(overrides)).replace(**replacements)
 
 
+def prepare(trial, *overrides, modalities=None):
+    preprocess = configure(*overrides).preprocess
+    return preprocess.apply(trial, preprocess.layout([formats_of(trial)], modalities))
+
+
 class Given(Dataset):
     """A data set of trials that a test made."""
 
-    model_config = {"arbitrary_types_allowed": True}  # noqa: RUF012
     _trials: list
 
     @classmethod

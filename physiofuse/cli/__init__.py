@@ -15,6 +15,7 @@ __all__ = ["main"]
 # Each is a module here with a `main(arguments)`, imported only when it is run.
 _COMMANDS = {
     "train": "run an experiment: cross-validate, and save a model",
+    "inspect": "show what is understood of a recording or a manifest",
 }
 
 

@@ -76,6 +76,8 @@ def print_run(run: "Run") -> None:
             say(f"No coupling was shown for {', '.join(uncoupled)}: do not interpret those lags.")
     for leak in metrics["protocol"]["leaks"]:
         say(f"LEAKS: {leak}", "bold red")
+    for caution in data["cautions"]:
+        say(f"WARNING: {caution}", "bold yellow")
     fold_notes = dict.fromkeys(f"In some folds: {note}" for fold in metrics["folds"] for note in fold["notes"])
     for note in (metrics["scaling_note"], *metrics["protocol"]["notes"], *metrics["example"]["undefined"], *fold_notes):
         if note:

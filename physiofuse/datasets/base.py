@@ -15,10 +15,21 @@ from physiofuse.trial import Trial
 
 @dataclass(frozen=True)
 class Skipped:
-    """A file, session or trial that a run leaves out, and why."""
+    """A file, session or trial that a run leaves out, and why. `failed` if only `skip_bad` allowed that."""
 
     source: str
     reason: str
+    failed: bool = False
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A doubt about the data set as a whole, which every result repeats."""
+
+    text: str
+
+
+Item = Trial | Skipped | Caution
 
 
 class Dataset(Settings):
@@ -38,7 +49,7 @@ class Dataset(Settings):
         return modalities
 
     @abstractmethod
-    def trials(self) -> Iterator[Trial | Skipped]:
+    def trials(self) -> Iterator[Item]:
         """Yield each trial with its subject, id and label. Read lazily: a run holds one at a time."""
 
     def class_order(self) -> tuple[str, ...]:
@@ -61,4 +72,4 @@ class Dataset(Settings):
         """Raise `error`, unless `skip_bad` allows going on without `source`."""
         if not self.skip_bad:
             raise PhysiofuseError(f"{error} To go on without it, set data.skip_bad=true.") from None
-        return Skipped(str(source), str(error))
+        return Skipped(str(source), str(error), failed=True)

@@ -1,6 +1,5 @@
 """The five protocols. Test rows are chosen without looking at any label."""
 
-import re
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -9,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.ordering import natural_order
 from physiofuse.settings import Settings, Share
 
 ProtocolName = Literal["subject_kfold", "leave_one_subject_out", "trial_kfold", "within_subject", "window_kfold"]
@@ -99,11 +99,6 @@ class Protocol(Settings):
                 "recognising the person gives the label."
             )
         return notes
-
-
-def natural_order(names: pd.Series) -> list[str]:
-    """Distinct names, with `s2` before `s10`."""
-    return sorted(names.unique(), key=lambda name: (re.sub(r"\d+", lambda n: n[0].zfill(20), name), name))
 
 
 def group_codes(table: pd.DataFrame, unit: str) -> np.ndarray:

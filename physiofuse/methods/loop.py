@@ -69,7 +69,7 @@ def device_of(module: nn.Module) -> torch.device:
     return next(chain(module.parameters(), module.buffers()), torch.empty(0)).device
 
 
-def batches(items: Items, collate: Collate, device: torch.device, size: int = 64) -> Iterator[Batch]:
+def batches(items: Items, collate: Collate, device: torch.device, size: int = 32) -> Iterator[Batch]:
     """`items` in order, on `device`."""
     for first in range(0, len(items), size):
         batch = collate([items[row] for row in range(first, min(first + size, len(items)))])

@@ -177,7 +177,7 @@ def _fit(stage: Stage, name: str, train: Items, validation: Items, collate: Coll
     trainer.fit(
         stage.train(),
         DataLoader(train_set, batch_sampler=_Batches(len(train), stage), **options),
-        DataLoader(validation_set, max(stage.settings.batch_size, 64), **options) if len(validation) else None,
+        DataLoader(validation_set, stage.settings.batch_size, **options) if len(validation) else None,
         ckpt_path=last if last and last.exists() else None,
         weights_only=True,
     )

@@ -6,17 +6,11 @@ import pytest
 
 from physiofuse import PhysiofuseError, Signal, Trial, read_recording
 from physiofuse.preprocessing import filters, heart
-from physiofuse.preprocessing.pipeline import formats_of
-from tests.support import SITES, configure, noise
+from tests.support import SITES, noise, prepare
 
 
 def sine(hz, sfreq, seconds=20):
     return np.sin(2 * np.pi * hz * np.arange(round(seconds * sfreq)) / sfreq)[None]
-
-
-def prepare(trial, *overrides, modalities=None):
-    preprocess = configure(*overrides).preprocess
-    return preprocess.apply(trial, preprocess.layout([formats_of(trial)], modalities))
 
 
 def test_bandpass_and_notch_keep_the_wanted_wave_in_phase():

@@ -1,0 +1,54 @@
+"""Show what physiofuse understands of a recording, a manifest or a data set, and any problems."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from physiofuse.cli.options import add_reading, command, reading
+from physiofuse.cli.printing import print_table, say
+from physiofuse.datasets.sources import items_of
+from physiofuse.datasets.survey import survey
+from physiofuse.errors import PhysiofuseError, listed
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = command("inspect", __doc__)
+    parser.add_argument("source", nargs="+", help="files, or a data set as in: data=deap data.root=DIR")
+    add_reading(parser)
+    options = parser.parse_args(arguments)
+    if any(text.startswith("data=") and not Path(text).exists() for text in options.source):
+        from physiofuse.config import dataset_from
+        from physiofuse.overrides import compose
+
+        surveys = [survey(dataset_from(compose(options.source)["data"]).replace(skip_bad=True).trials())]
+    else:
+        surveys = [survey(items_of(source, skip_bad=True, **reading(options))) for source in options.source]
+
+    for found in surveys:
+        subjects = f" of {len(found.subjects)} subjects" if found.subjects else ""
+        say(f"{found.trials} trials{subjects}\n" if found.subjects else "1 recording\n", "bold")
+        rows = [
+            [
+                name,
+                len(modality.channels),
+                listed(f"{rate:g}" for rate in sorted(modality.rates)),
+                listed(sorted(modality.units)),
+                " to ".join(dict.fromkeys(f"{extreme(modality.durations):.1f}" for extreme in (min, max))),
+                len(modality.durations),
+            ]
+            for name, modality in found.modalities.items()
+        ]
+        print_table(["modality", "channels", "rate (Hz)", "unit", "duration (s)", "trials"], rows)
+        for name, modality in found.modalities.items():
+            say(f"{name}: {', '.join(modality.channels)}")
+        say("")
+        if found.classes:
+            total = sum(map(len, found.classes.values()))
+            rows = [
+                [name, len(of), f"{len(of) / total:.0%}", len(set(of))] for name, of in sorted(found.classes.items())
+            ]
+            print_table(["class", "trials", "share", "subjects"], rows)
+        say("Problems and notes:" if found.problems else "No problems found.", "bold")
+        for problem in found.problems:
+            say(f"- {problem}")
+    if failures := [failure for found in surveys for failure in found.failures]:
+        raise PhysiofuseError(failures[0] + (f" {len(failures) - 1} more are listed above." if failures[1:] else ""))

@@ -1,0 +1,66 @@
+"""What reading a data set brings to light."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from physiofuse.datasets.base import Caution, Skipped
+from physiofuse.errors import PhysiofuseError
+from physiofuse.trial import Trial
+
+
+@dataclass
+class Findings:
+    """Notes with the trials that they concern, what was left out, and doubts about the whole set."""
+
+    notes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    skipped: list[Skipped] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    shared_samples: list[str] = field(default_factory=list)
+
+    def record(self, item: Skipped | Caution) -> None:
+        if isinstance(item, Skipped):
+            self.skipped.append(item)
+        else:
+            self.cautions.append(item.text)
+
+    def add(self, trial: str, notes: Iterable[str]) -> None:
+        for note in dict.fromkeys(notes):
+            self.notes[note].append(trial)
+
+    def sentences(self) -> list[str]:
+        def who(names: Sequence[str]) -> str:
+            return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+
+        reasons = defaultdict(list)
+        for skipped in self.skipped:
+            reasons[skipped.reason].append(skipped.source)
+        lines = [f"Skipped {len(names)} ({who(names)}): {reason}" for reason, names in reasons.items()]
+        return lines + [f"{who(names)}: {note}" for note, names in self.notes.items()]
+
+
+class Copies:
+    """Notices the same samples, or the same id, in two trials."""
+
+    def __init__(self) -> None:
+        self.owners: dict[str, tuple[str, str]] = {}
+        self.ids: set[tuple[str, str]] = set()
+        self.within_subjects: list[str] = []
+
+    def check(self, trial: Trial) -> dict[str, str]:
+        """The digest of each signal. Raises if another subject has the same one."""
+        if (trial.subject, trial.id) in self.ids:
+            raise PhysiofuseError(f"{trial.name} appears twice. Give each trial of a subject its own id.")
+        self.ids.add((trial.subject, trial.id))
+        digests = {modality: signal.digest() for modality, signal in trial.signals.items()}
+        for modality, signal in trial.signals.items():
+            subject, name = self.owners.setdefault(digests[modality], (trial.subject, trial.name))
+            if name == trial.name or not signal.is_varied():
+                continue
+            if subject != trial.subject:
+                raise PhysiofuseError(
+                    f"{name} and {trial.name} have the same {modality} samples. One recording under two "
+                    "subjects leaks into the test rows: remove one, or correct its subject."
+                )
+            self.within_subjects.append(f"{name} and {trial.name} have the same {modality} samples.")
+        return digests

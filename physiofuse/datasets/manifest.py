@@ -1,0 +1,138 @@
+"""A user's own recordings, listed in a CSV file."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from physiofuse.datasets.base import Caution, Item
+from physiofuse.datasets.manifest_rows import Entry, Listing, read_listing
+from physiofuse.datasets.ratings import Rated
+from physiofuse.errors import PhysiofuseError, listed, shown
+from physiofuse.io.recording import read_recording
+from physiofuse.settings import UserPath
+from physiofuse.trial import Signal, Trial
+
+Reader = Callable[[Path, float | None, str | None], Trial]
+
+
+class Manifest(Rated):
+    """`conf/data/manifest.yaml` explains the settings. With `target=None`, no labels are read."""
+
+    root: UserPath
+    target: str | None
+    channels: dict[str, str]
+    encoding: str | None
+
+    def listing(self) -> Listing:
+        rated = self.target not in ("label", None) and self.threshold is not None
+        return read_listing(self.root, self.target, rated, self.encoding)
+
+    def trials(self) -> Iterator[Item]:
+        listing = self.listing()
+        yield from map(Caution, listing.notes)
+        for entries in listing.trials:  # a wrong path should not wait for all the files before it
+            for entry in entries:
+                if not self.skip_bad and not entry.path.exists():
+                    self.skip(entry.path, self._error(entry, f"{shown(entry.path)} does not exist. Correct the path."))
+
+        @lru_cache(maxsize=max(map(len, listing.trials)))
+        def read(path: Path, sfreq: float | None, modality: str | None) -> Trial:
+            return read_recording(path, sfreq=sfreq, modality=modality, channels=self.channels, encoding=self.encoding)
+
+        owners: dict[str, Entry] = {}
+        checked: set[tuple[Path, str]] = set()
+        for entries in listing.trials:
+            try:
+                trial = self._assemble(entries, read)
+            except PhysiofuseError as error:
+                yield self.skip(f"trial {entries[0].trial} of subject {entries[0].subject}", error)
+                continue
+            for entry in entries:
+                if (entry.path, entry.subject) not in checked:
+                    checked.add((entry.path, entry.subject))
+                    self._check_owner(entry, read(entry.path, entry.sfreq, entry.modality), owners)
+            yield trial
+
+    def shared_samples(self) -> list[str]:
+        by_file = defaultdict(list)
+        for entries in self.listing().trials:
+            for entry in entries:
+                by_file[entry.path, entry.modality].append(entry)
+        return [
+            f"Trials {first.trial} and {second.trial} of subject {first.subject} overlap in {first.path.name}."
+            for entries in by_file.values()
+            for first, second in pairwise(sorted(entries, key=lambda entry: entry.onset))
+            if first.trial != second.trial and second.onset < first.onset + (first.duration or np.inf) - 1e-3
+        ]
+
+    def _error(self, entry: Entry, problem: str) -> PhysiofuseError:
+        return PhysiofuseError(f"{shown(self.root)}, line {entry.line}: {problem}")
+
+    def _check_owner(self, entry: Entry, recording: Trial, owners: dict[str, Entry]) -> None:
+        """Whole recordings are compared by their samples, so a copy under another name or cut is caught too."""
+        varied = [signal.digest() for signal in recording.signals.values() if signal.is_varied()]
+        owner = owners.setdefault(hashlib.sha256("".join(varied).encode()).hexdigest(), entry) if varied else entry
+        if owner.subject != entry.subject:
+            raise self._error(
+                entry,
+                f"{entry.path.name} of subject {entry.subject} is the same recording as {owner.path.name} of subject "
+                f"{owner.subject} on line {owner.line}. "
+                "That leaks into the test rows: remove one, or correct its subject.",
+            )
+
+    def _assemble(self, entries: Sequence[Entry], read: Reader) -> Trial:
+        signals: dict[str, Signal] = {}
+        baseline: dict[str, Signal] = {}
+        notes: list[str] = []
+        for entry in entries:
+            try:
+                recording = read(entry.path, entry.sfreq, entry.modality)
+            except PhysiofuseError as error:
+                raise self._error(entry, str(error)) from None
+            if not recording.signals:
+                problem = f"{shown(entry.path)} has no recognised channel ({'; '.join(recording.notes)})."
+                raise self._error(entry, f"{problem} Add a modality column.")
+            notes += recording.notes
+            self._merge(entry, signals, self._cut(entry, recording, entry.onset, entry.duration))
+            if entry.baseline:
+                self._merge(entry, baseline, self._cut(entry, recording, *entry.baseline))
+        if np.ptp([signal.duration for signal in signals.values()]) > 1:
+            notes.append("its devices differ in length by more than 1 s; only the time that all cover is used")
+        first = entries[0]
+        trial = Trial(signals, first.subject, first.trial, first.label, baseline=baseline, notes=tuple(notes))
+        if first.rating is None:
+            return trial
+        return replace(trial, label=self.classify(first.rating), ratings={str(self.target): first.rating})
+
+    def _cut(self, entry: Entry, recording: Trial, onset: float, duration: float | None) -> dict[str, Signal]:
+        slack = max(0.05, *(1 / signal.sfreq for signal in recording.signals.values()))
+        if onset >= recording.duration or onset + (duration or 0) > recording.duration + slack:
+            raise self._error(
+                entry,
+                f"it asks for {onset:g} to {onset + (duration or 0):g} s of {shown(entry.path)}, which lasts "
+                f"{recording.duration:g} s. Times are seconds within that file: check them, and its sfreq.",
+            )
+        return {modality: signal.crop(onset, duration) for modality, signal in recording.signals.items()}
+
+    def _merge(self, entry: Entry, signals: dict[str, Signal], more: dict[str, Signal]) -> None:
+        """Add one device's signals. Two devices may share a modality if their channels differ."""
+        from physiofuse.preprocessing.filters import resample
+
+        for modality, signal in more.items():
+            if (known := signals.get(modality)) is not None:
+                if twice := [name for name in signal.channels if name in known.channels]:
+                    problem = (
+                        f"trial {entry.trial} of subject {entry.subject} already has {modality} {listed(twice, 4)}."
+                    )
+                    raise self._error(entry, f"{problem} Give this row a trial of its own, or a modality.")
+                sfreq = max(known.sfreq, signal.sfreq)
+                parts = [resample(part.data, part.sfreq, sfreq) for part in (known, signal)]
+                data = np.concatenate([part[:, : min(p.shape[1] for p in parts)] for part in parts])
+                signal = Signal(data, sfreq, known.channels + signal.channels, known.unit)
+            signals[modality] = signal

@@ -1,0 +1,181 @@
+"""The rows of a manifest, checked and grouped into trials before any recording is opened."""
+
+import difflib
+import os
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from physiofuse.channels import modality_name
+from physiofuse.errors import PhysiofuseError, listed, shown
+from physiofuse.io.recording import TEXT_SUFFIXES
+from physiofuse.io.table import Row, Table, column_key, find_header, read_table
+from physiofuse.io.text import read_lines
+from physiofuse.ordering import natural_key
+
+_NUMBERS = ("onset", "duration", "sfreq", "baseline_onset", "baseline_duration")
+_COLUMNS = ("path", "subject", "label", "trial", "modality", *_NUMBERS)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One row. `baseline` is its onset and duration."""
+
+    line: int
+    path: Path
+    subject: str
+    trial: str
+    label: str | None
+    rating: float | None
+    onset: float
+    duration: float | None
+    sfreq: float | None
+    modality: str | None
+    baseline: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Listing:
+    """The rows of each trial, in an order that does not depend on the file's."""
+
+    trials: list[list[Entry]]
+    notes: list[str]
+
+
+def is_manifest(path: Path, encoding: str | None = None) -> bool:
+    """Whether a file lists recordings, as opposed to being one."""
+    if path.suffix.lower() not in TEXT_SUFFIXES or not path.is_file() or path.stat().st_size > 25_000_000:
+        return False
+    lines = read_lines(path, encoding)[0][:100]
+    names_files = any(re.search(r"\w\.(edf|bdf|vhdr|set|fif|snirf)\b", line, re.I) for line in lines[1:][-3:])
+    return find_header(lines, "path") is not None or names_files
+
+
+def read_listing(path: Path, target: str | None, rated: bool, encoding: str | None) -> Listing:
+    """`target` is the column of labels, or of ratings if `rated`. With None, `label` is read where it is there."""
+    column = column_key(target or "label")
+    table = read_table(path, ["path", "subject", *([column] if target else [])], encoding)
+    notes = [*table.notes, *_check_columns(table, column)]
+    numbers = table.numbers([*_NUMBERS, *([column] if rated else [])])
+    entries = [_entry(table, row, numbers[row.line], column, rated) for row in table.rows]
+    _check_spellings(table, "subject", table.rows)
+    if not rated:
+        _check_spellings(table, column, table.rows)
+    for subject in {row["subject"] for row in table.rows}:
+        _check_spellings(table, "trial", (row for row in table.rows if row["subject"] == subject))
+
+    stems = Counter(stem for _, stem, _ in {(entry.subject, entry.path.stem, entry.path) for entry in entries})
+    groups: dict[tuple[str, str], list[tuple[Row, Entry]]] = defaultdict(list)
+    for row, entry in zip(table.rows, entries, strict=True):
+        if not entry.trial:
+            unique = stems[entry.path.stem] == 1
+            name = entry.path.stem if unique else Path(os.path.relpath(entry.path, path.parent)).as_posix()
+            entry = replace(entry, trial=name + (f"@{entry.onset:g}" if entry.onset else ""))
+            if (entry.subject, entry.trial) in groups:
+                first = groups[entry.subject, entry.trial][0][0].line
+                raise table.error(row, f"it repeats line {first}. Remove one, or join them with a trial column.")
+        groups[entry.subject, entry.trial].append((row, entry))
+    trials = [_agreed(table, rows, column, target is not None) for rows in groups.values()]
+    trials.sort(
+        key=lambda rows: (natural_key(rows[0].subject), natural_key(str(rows[0].path)), rows[0].onset, rows[0].trial)
+    )
+    return Listing(trials, notes)
+
+
+def _check_columns(table: Table, target: str) -> list[str]:
+    """A misspelt `onset` would silently turn each trial into its whole file."""
+    absent = [name for name in _COLUMNS if name not in table.columns]
+    for name in table.columns:
+        if name in (*_COLUMNS, target):
+            continue
+        close = difflib.get_close_matches(name, absent, n=1, cutoff=0.8)
+        close = close or [known for known in absent if known in _NUMBERS and name.startswith(f"{known}_")]
+        if close:
+            unit = ", in seconds" if "onset" in close[0] or "duration" in close[0] else ""
+            raise PhysiofuseError(
+                f"{shown(table.path)} has a column {name}. Name it {close[0]} if it is that{unit}, "
+                "or something less alike if it is not."
+            )
+    timing = [name for name in table.columns if name in ("start", "stop", "end", "offset", "length", "fs", "rate")]
+    return [f"{table.path.name}: the column {listed(timing)} is not used; see onset, duration and sfreq."] * bool(
+        timing
+    )
+
+
+def _entry(table: Table, row: Row, numbers: dict[str, float], column: str, rated: bool) -> Entry:
+    for name in ("path", "subject"):
+        if not row[name]:
+            raise table.error(row, f"{name} is empty. Fill it in, or start the line with #.")
+    for name in set(_NUMBERS) & set(numbers):
+        if numbers[name] < 0 or (numbers[name] == 0 and "onset" not in name):
+            raise table.error(row, f"{name} is {row[name]}. Give a positive number, or leave it empty.")
+    if ("baseline_onset" in numbers) != ("baseline_duration" in numbers):
+        raise table.error(row, "a baseline needs both baseline_onset and baseline_duration. Add the other.")
+    try:
+        modality = modality_name(row["modality"]) if row["modality"] else None
+    except PhysiofuseError as error:
+        raise table.error(row, str(error)) from None
+    return Entry(
+        line=row.line,
+        path=_locate(table.path.parent, row),
+        subject=row["subject"],
+        trial=row["trial"],
+        label=None if rated else row[column] or None,
+        rating=numbers.get(column) if rated else None,
+        onset=numbers.get("onset", 0.0),
+        duration=numbers.get("duration"),
+        sfreq=numbers.get("sfreq"),
+        modality=modality,
+        baseline=(numbers["baseline_onset"], numbers["baseline_duration"]) if "baseline_onset" in numbers else None,
+    )
+
+
+def _locate(folder: Path, row: Row) -> Path:
+    """The file that a path means, where Windows would accept backslashes and any case, and macOS any accents."""
+
+    def folded(name: str) -> str:
+        return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+    if os.path.exists(typed := folder / row.typed["path"].strip()):  # noqa: PTH110 (False for an overlong name)
+        return Path(os.path.normpath(typed))
+    wanted = Path(os.path.expanduser(row["path"].strip('"').replace("\\", "/")))  # noqa: PTH111 (never raises)
+    path = folder
+    for part in wanted.parts:
+        if len(part.encode()) > 255:
+            return folder / row["path"][:60]
+        alike = [child for child in path.iterdir() if folded(child.name) == folded(part)] if path.is_dir() else []
+        path = alike[0] if len(alike) == 1 else path / part
+    return Path(os.path.normpath(path))
+
+
+def _check_spellings(table: Table, column: str, rows: Iterable[Row]) -> None:
+    """`01` and `1`, or `Rest` and `rest`, may be one thing or two. Only the user knows."""
+    seen: dict[str, Row] = {}
+    for row in rows:
+        key = re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)[.,]0+$|[ _]", "", row[column].casefold())
+        if (other := seen.setdefault(key, row))[column] != row[column]:
+            raise table.error(
+                row,
+                f"{column} {row[column]!r} looks like {other[column]!r} on line {other.line}. "
+                "Spell them the same if they are one, or clearly apart if they are two.",
+            )
+
+
+def _agreed(table: Table, rows: list[tuple[Row, Entry]], column: str, required: bool) -> list[Entry]:
+    """The rows of one trial, each with the label that any of them gives."""
+    given = [(row, entry) for row, entry in rows if entry.label is not None or entry.rating is not None]
+    if not given and required:
+        raise table.error(rows[0][0], f"{column} is empty. Fill it in, or start the line with #.")
+    first_row, first = (given or rows)[0]
+    for row, entry in given:
+        if (entry.label, entry.rating) != (first.label, first.rating):
+            raise table.error(
+                row,
+                f"trial {entry.trial} of subject {entry.subject} has {column} {row[column]!r} here and "
+                f"{first_row[column]!r} on line {first.line}. Correct one, or give each its own trial.",
+            )
+    entries = [replace(entry, label=first.label, rating=first.rating) for _, entry in rows]
+    return sorted(entries, key=lambda entry: (natural_key(str(entry.path)), entry.modality or ""))

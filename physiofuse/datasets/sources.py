@@ -1,0 +1,43 @@
+"""Whatever a user hands over, as trials: a recording, a manifest, an `mne.io.Raw` or a `Trial`."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from physiofuse.datasets.base import Caution, Item
+from physiofuse.datasets.manifest import Manifest
+from physiofuse.datasets.manifest_rows import is_manifest
+from physiofuse.errors import PhysiofuseError
+from physiofuse.io.recording import read_recording
+from physiofuse.trial import Trial
+
+
+def items_of(
+    source: Any,
+    *,
+    sfreq: float | None = None,
+    channels: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    skip_bad: bool = False,
+) -> Iterator[Item]:
+    """The trials of `source`, or of each source in a list. Labels are optional."""
+    if isinstance(source, Trial):
+        yield source
+    elif isinstance(source, list | tuple):
+        for part in source:
+            yield from items_of(part, sfreq=sfreq, channels=channels, encoding=encoding, skip_bad=skip_bad)
+    elif hasattr(source, "get_channel_types") and hasattr(source, "n_times"):
+        yield Trial.from_mne(source, channels=channels)
+    elif not isinstance(source, str | PathLike):
+        raise PhysiofuseError(
+            f"A {type(source).__name__} cannot be read. Give a path, an mne.io.Raw, a Trial, or a list of those."
+        )
+    elif is_manifest(Path(source).expanduser(), encoding):
+        settings = {"channels": dict(channels or {}), "encoding": encoding, "skip_bad": skip_bad}
+        manifest = Manifest.parse({"root": source, "target": None, "threshold": None, "ties": "low", **settings})
+        yield from manifest.trials()
+        if overlaps := manifest.shared_samples():
+            yield Caution(f"{overlaps[0]} With {len(overlaps)} such pairs, only a split by subject is free of leaks.")
+    else:
+        yield read_recording(source, sfreq=sfreq, channels=channels, encoding=encoding)

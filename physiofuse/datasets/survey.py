@@ -1,0 +1,73 @@
+"""What a stream of trials holds, for `physiofuse inspect`."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from physiofuse.datasets.base import Item, Skipped
+from physiofuse.datasets.findings import Copies, Findings
+from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.preprocessing.repair import repair
+from physiofuse.progress import track
+from physiofuse.trial import Trial
+
+
+@dataclass
+class Recorded:
+    """One modality over all trials. `channels` counts the trials that have each."""
+
+    channels: Counter[str] = field(default_factory=Counter)
+    rates: set[float] = field(default_factory=set)
+    units: set[str] = field(default_factory=set)
+    durations: list[float] = field(default_factory=list)
+
+
+@dataclass
+class Survey:
+    """`classes` lists the subject of each trial by label. `failures` are the problems that would stop a run."""
+
+    trials: int = 0
+    subjects: set[str] = field(default_factory=set)
+    modalities: dict[str, Recorded] = field(default_factory=lambda: defaultdict(Recorded))
+    classes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    problems: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def survey(items: Iterable[Item]) -> Survey:
+    found, findings, copies = Survey(), Findings(), Copies()
+    for trial in track(items, "Reading trials"):
+        if not isinstance(trial, Trial):
+            findings.record(trial)
+            found.failures += [trial.reason] if isinstance(trial, Skipped) and trial.failed else []
+            continue
+        try:
+            copies.check(trial)
+        except PhysiofuseError as error:
+            found.problems.append(str(error))
+            found.failures.append(str(error))
+        found.trials += 1
+        found.subjects |= {trial.subject} - {""}
+        if trial.label is not None:
+            found.classes[trial.label].append(trial.subject)
+        findings.add(trial.name, trial.notes)
+        for name, signal in trial.signals.items():
+            modality = found.modalities[name]
+            modality.channels.update(signal.channels)
+            modality.rates.add(signal.sfreq)
+            modality.units.add(signal.unit)
+            modality.durations.append(signal.duration)
+            findings.add(trial.name, repair(signal, name).notes)
+
+    found.problems += [*findings.cautions, *findings.sentences()]
+    for name, modality in found.modalities.items():
+        if absent := found.trials - len(modality.durations):
+            found.problems.append(f"{name} is missing from {absent} of {found.trials} trials")
+        patchy = [channel for channel, count in modality.channels.items() if count < len(modality.durations)]
+        if patchy:
+            found.problems.append(f"{name} {listed(patchy)}: missing from some trials")
+        if len(modality.units) > 1:
+            found.problems.append(f"{name} comes in units that cannot be converted into one")
+    if len(found.classes) == 1:
+        found.problems.append("there is only one class, and training needs two")
+    return found

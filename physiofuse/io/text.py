@@ -1,0 +1,87 @@
+"""Text files as people and spreadsheets save them: any encoding, delimiter and decimal mark."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from physiofuse.errors import PhysiofuseError, shown
+
+DELIMITERS = "\t;|,"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
+
+
+def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list[str]]:
+    """The lines of a text file, and a note if its encoding had to be assumed."""
+    content, notes = path.read_bytes(), []
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise PhysiofuseError(f"{shown(path)} is a workbook or an archive, not text. Save it as CSV.")
+    declared = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    if not declared and (head := content[:400]).count(0) > len(head) / 4:
+        declared = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(declared or "utf-8")
+    except UnicodeDecodeError:
+        try:
+            text = content.decode(declared or encoding or "cp1252")
+        except (UnicodeDecodeError, LookupError):
+            raise PhysiofuseError(
+                f"{shown(path)} is not text in {declared or encoding or 'UTF-8 or Windows-1252'}. "
+                "Save it as UTF-8, or name its code page with the encoding setting."
+            ) from None
+        if not encoding:
+            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; the encoding setting names another")
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise PhysiofuseError(f"{shown(path)} holds binary data, not text. Check that it is the right file.")
+    return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n"), notes
+
+
+def clean(cell: str) -> str:
+    """A cell without padding, invisible characters, or the wrappers that keep a spreadsheet from converting it."""
+    cell = " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
+    return re.sub(r'^="(.*)"$', r"\1", cell)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The cleaned cells of one line. A space as the delimiter stands for any run of blanks."""
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        return [clean(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    except csv.Error:
+        return [line]
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
+    """The mark that these numbers use, or None where `1,234` could be read either way."""
+    undecided = False
+    for cell in cells:
+        cell = re.sub(r"[\s'\u2019]", "", cell).replace("\u2212", "-")
+        found = re.fullmatch(r"[+-]?[\d.,]*([.,])\d+(?:[eE][+-]?\d+)?", cell)
+        if found and not re.fullmatch(_GROUPED % re.escape(found[1]), cell):
+            return found[1]
+        undecided |= bool(found and found[1] == ",")
+    return "." if not undecided else "," if delimiter == ";" else None
+
+
+def to_number(cell: str, mark: str | None) -> float:
+    """Raises ValueError unless `cell` is one number under the decimal `mark`."""
+    cell = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", cell.replace("\u2212", "-"))
+    other = "," if mark != "," else "."
+    if mark and re.fullmatch(_GROUPED % re.escape(other) + rf"({re.escape(mark)}\d*)?", cell):
+        if mark == "," and "," not in cell and cell.count(".") == 1:
+            raise ValueError(cell)  # 1.234 among decimal commas
+        cell = cell.replace(other, "")
+    if "_" in cell or (mark is None and "," in cell):
+        raise ValueError(cell)
+    return float(cell.replace(",", "."))

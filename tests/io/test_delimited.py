@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+
+from physiofuse import PhysiofuseError, read_recording
+from physiofuse.io.output import csv_text, read_csv
+
+VALUES = np.array([[1.5, -20.25, 3.0, 1200.5, 7.75, 0.125], [4.5, 4.25, 4.0, 3.5, 3.25, 3.0]])
+CLEAN = "time,ECG (µV),GSR (µS)\n" + "".join(f"{n / 50},{a},{b}\n" for n, (a, b) in enumerate(VALUES.T))
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+SAVED = {
+    "clean": CLEAN.encode(),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
+    "code page": EUROPEAN.encode("cp1252"),
+    "old mac": CLEAN.replace("\n", "\r").encode(),
+    "excel's sep line": ("sep=;\n" + EUROPEAN).encode(),
+    "grouped thousands": EUROPEAN.replace("1200,5", "1.200,5").encode(),
+    "quoted decimal commas": ('"' + EUROPEAN.replace(";", '","').replace("\n", '"\n"')[:-1]).encode(),
+    "title and comments": ("Study 7, visit 2\n# by hand\n\n" + CLEAN.replace("\n0.04", "\n# pause\n0.04")).encode(),
+    "metadata rows": ("Subject;12\nAge;31\n" + EUROPEAN).encode(),
+    "empty rows": CLEAN.replace("\n", "\n\n,,\n").encode(),
+    "case and spaces": CLEAN.replace("time,ECG", " TIME , ecg").replace(",", " , ").encode(),
+    "trailing delimiters": CLEAN.replace("\n", ",\n").encode(),
+    "row of units": CLEAN.replace(" (µV)", "").replace(" (µS)", "\ns,uV,uS").encode(),
+    "commented header": ("# " + CLEAN).encode(),
+    "spaces": CLEAN.replace(" (", "_").replace(")", "").replace(",", "  ").encode(),
+    "typeset minus": CLEAN.replace("-", "\u2212").encode(),
+}
+
+
+def read(tmp_path, content, **options):
+    (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_recording(tmp_path / "a.csv", **options)
+
+
+@pytest.mark.parametrize("how", SAVED)
+def test_however_a_recording_was_saved_it_reads_the_same(tmp_path, how):
+    signals = read(tmp_path, SAVED[how]).signals
+    assert [(name, s.sfreq, s.unit) for name, s in signals.items()] == [("ecg", 50, "uV"), ("eda", 50, "uS")]
+    assert np.concatenate([signal.data for signal in signals.values()]).tolist() == VALUES.tolist()
+
+
+def test_one_column_with_decimal_commas_is_not_two_columns(tmp_path):
+    assert read(tmp_path, "EMG\n1,5\n-2,25\n3\n4,5\n", sfreq=10).signals["emg"].data.tolist() == [[1.5, -2.25, 3, 4.5]]
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [
+        ("time", lambda t: f"{t:.2f}"),
+        ("Time (ms)", lambda t: f"{t * 1000:.0f}"),
+        ("time_s", lambda t: f"{t + 500:.3f}"),
+        ("timestamp", lambda t: f"{1.7e12 + t * 1000:.0f}"),
+        ("Timestamp", lambda t: f"2024-03-01T10:00:{t:06.3f}"),
+        ("time", lambda t: f"00:{t:07.4f}"),
+    ],
+)
+def test_the_rate_comes_from_rounded_times(tmp_path, header, stamp):
+    emg = read(tmp_path, f"{header},EMG\n" + "".join(f"{stamp(n / 128)},{n}\n" for n in range(600))).signals["emg"]
+    assert (emg.sfreq, emg.data.tolist()) == (128, [list(range(600))])
+
+
+def test_dropped_rows_and_empty_cells_are_missing_samples_and_shift_nothing(tmp_path):
+    rows = [f"{n / 100},{n if n != 7 else ''}\n" for n in range(200) if not 50 <= n < 60]
+    timed = read(tmp_path, "time,EMG\n" + "".join(rows)).signals["emg"].data[0]
+    assert (np.flatnonzero(np.isnan(timed)).tolist(), timed[199]) == ([7, *range(50, 60)], 199)
+    untimed = read(tmp_path, "EMG1,EMG2\n1,1\n2,2\n" + ",\n" * 5 + "3,3\n,\n", sfreq=1).signals["emg"].data[0]
+    assert np.isnan(untimed).tolist() == [False] * 2 + [True] * 5 + [False]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("EMG\n1\n2\n", "no time column.*Give sfreq"),
+        ("time,EMG\n0,1\n4,2\n8,3\n", "may be in s or ms"),
+        ("time,EMG\n0,1\n0.1,2\n0.2,3\n0.3,oops\n0.4,5\n", "line 5: EMG is 'oops'"),
+        ("time,EMG\n0,0,1,5\n0,1,2,5\n", "4 cells stand under 2 headers"),
+        ("time,EMG\n5,1\n5.1,2\n5.2,3\n0,4\n0.1,5\n5.3,1\n", "line 5: time does not advance"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_with_its_line(tmp_path, content, message):
+    with pytest.raises(PhysiofuseError, match=message):
+        read(tmp_path, content)
+
+
+def test_text_in_results_is_no_formula_and_reads_back_whole(tmp_path):
+    import pandas as pd
+
+    table = pd.DataFrame({"subject": ["01", "NA", "-1", "'=x"], "label": ["=1+1", "@x", "None", "-low"]})
+    (tmp_path / "a.csv").write_text(csv_text(table))
+    assert csv_text(table).splitlines()[1:] == ["01,'=1+1", "NA,'@x", "-1,None", "''=x,'-low"]
+    assert read_csv(tmp_path / "a.csv").to_numpy().tolist() == table.to_numpy().tolist()
