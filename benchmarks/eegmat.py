@@ -9,6 +9,7 @@ from pathlib import Path
 import physiofuse
 from physiofuse.runs import read_run
 
+ABLATIONS = ("no_gtn", "no_gcn", "no_gru", "no_eeg", "no_peripheral", "no_temporal", "no_spectral")
 TABLES = {
     "fusion": {
         "aligned fusion": "experiment=aligned_fusion",
@@ -17,6 +18,11 @@ TABLES = {
         "EEG alone": "experiment=aligned_fusion data.modalities=[eeg]",
         "heart rate alone": "experiment=aligned_fusion data.modalities=[hr]",
         "baseline/logreg": "experiment=baseline/logreg",
+    },
+    "graphs": {
+        "HetEmotionNet": "experiment=hetemotionnet",
+        **{f"ablation={name}": f"experiment=hetemotionnet ablation={name}" for name in ABLATIONS},
+        **{f"baseline/{name}": f"experiment=baseline/{name}" for name in ("svm", "mlp", "gcn", "dgcnn", "mm_reslstm")},
     },
 }
 

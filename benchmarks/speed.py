@@ -11,8 +11,11 @@ from torch import nn
 from benchmarks.timing import Result, in_turns
 from physiofuse.alignment import dtw_paths
 from physiofuse.cli.printing import print_table, say
-from physiofuse.features import Topomap
+from physiofuse.config import Config
+from physiofuse.features import Topomap, mutual_information
 from physiofuse.nn.encoders import FrameEncoder
+from physiofuse.overrides import compose
+from physiofuse.preprocessing.layout import Format
 
 
 def topomap() -> Iterator[Result]:
@@ -71,7 +74,43 @@ def encoder() -> Iterator[Result]:
     yield Result("EEG encoder step, 16 x 117 frames", "Table I, layer by layer", *times, 1.4, f"within {error:.0e}")
 
 
-BENCHMARKS = {function.__name__: function for function in (topomap, dtw, encoder)}
+def information() -> Iterator[Result]:
+    from sklearn.metrics import mutual_info_score
+
+    windows = np.random.default_rng(0).normal(size=(1, 40, 128))
+    pairs = np.triu_indices(40, 1)
+
+    def peer() -> list[float]:
+        tables = (np.histogram2d(windows[0, u], windows[0, v], bins=10)[0] for u, v in zip(*pairs, strict=True))
+        return [mutual_info_score(None, None, contingency=table) for table in tables]
+
+    error = np.abs(mutual_information(windows)[0][pairs] - peer()).max()
+    times = in_turns(lambda: mutual_information(windows), peer)
+    task = "mutual_information, 40 x 128"
+    yield Result(task, "histogram2d and mutual_info_score", *times, 2000, f"within {error:.0e}")
+
+
+def graph_step() -> Iterator[Result]:
+    config = Config.from_dict(compose(["experiment=paper/hetemotionnet"]))
+    sizes = {"eeg": 32, "eog": 2, "emg": 2, "eda": 1, "resp": 1, "bvp": 1, "temp": 1}
+    layout = {m: Format(channels=tuple(map(str, range(n))), sfreq=128, unit="", source=m) for m, n in sizes.items()}
+    shapes = {"signals": (40, 128), "entropy": (40, 4), "adjacency": (40, 40)}
+    network = config.method.build(layout, shapes, 2)
+    optimizer, targets = config.optimizer.build(network), torch.randint(2, (64,))
+    batch = {name: torch.rand(64, *shape) for name, shape in shapes.items()}
+    gru, steps = nn.GRU(40, 40, bidirectional=True), torch.randn(128, 64, 40, requires_grad=True)
+
+    def step() -> None:
+        optimizer.zero_grad()
+        nn.functional.cross_entropy(network(batch), targets).backward()
+        optimizer.step()
+
+    times = in_turns(step, lambda: gru(steps)[0].sum().backward(), rounds=15)
+    task = "HetEmotionNet training step, 64 x 40 nodes"
+    yield Result(task, "its temporal GRU alone", *times, 1 / 1.7, f"costs {times[0] / times[1]:.2f} times as much")
+
+
+BENCHMARKS = {function.__name__: function for function in (topomap, dtw, encoder, information, graph_step)}
 
 
 def main(names: list[str]) -> None:

@@ -6,6 +6,7 @@ defaults:
   - trainer: default
   - logger: csv
   - experiment: null
+  - ablation: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 

@@ -131,6 +131,7 @@ def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path
         name: pd.concat([o.tables[name] for o in outcomes if name in o.tables], ignore_index=True) for name in names
     }
     classes, layout, table = corpus.examples.classes, corpus.extractor.layout, corpus.examples.table
+    tables |= config.method.describe(layout, corpus.examples)
     planted = config.data.planted_lags()
     reference = planted.get(next(iter(layout)), 0.0)
     metrics = {

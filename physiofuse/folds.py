@@ -62,7 +62,7 @@ class Fitter:
             model, chosen = self.fit(train, validation, loop)
             predictions = model.predict_examples(test)
             method, layout = self.extractor.method, self.extractor.layout
-            tables = method.explain(model.network, layout, model.scaled(train), model.scaled(test.unlabelled()))
+            tables = method.explain(model.network, layout, model.scaled(test.unlabelled()))
         predictions.insert(4, "label", classes[test.targets])
         tables = {
             "predictions": predictions,

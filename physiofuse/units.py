@@ -21,7 +21,7 @@ _OTHERS = {
 
 def parse_unit(text: str) -> tuple[str, float] | None:
     """The standard unit of the quantity and the factor to it, or None if `text` is no unit we know."""
-    spelled = unicodedata.normalize("NFKC", text).strip().replace("μ", "u")
+    spelled = unicodedata.normalize("NFKC", text).strip().replace("μ", "u").replace("\u039c", "u")
     lower = spelled.lower()
     for base, (unit, factor) in _BASES.items():
         found = re.fullmatch(rf"({'|'.join(_PREFIXES)}) ?(?:{base})", lower)

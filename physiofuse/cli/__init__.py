@@ -1,6 +1,7 @@
 """The `physiofuse` command: argument parsing and printing, nothing else."""
 
 import argparse
+import io
 import logging
 import os
 import sys
@@ -34,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
     command = parser.parse_args(arguments[:1] or ["--help"]).command
     show_notes()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label's accent must not fail an ASCII terminal
     try:
         import_module(f"physiofuse.cli.{command}").main(arguments[1:])
     except PhysiofuseError as error:

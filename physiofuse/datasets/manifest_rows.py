@@ -67,6 +67,11 @@ def read_listing(path: Path, target: str | None, rated: bool, encoding: str | No
     for subject in {row["subject"] for row in table.rows}:
         _check_spellings(table, "trial", (row for row in table.rows if row["subject"] == subject))
 
+    timed = {entry.path for entry in entries if "onset" in numbers[entry.line]}
+    for row, entry in zip(table.rows, entries, strict=True):
+        if entry.path in timed and "onset" not in numbers[row.line]:
+            raise table.error(row, "onset is empty, though other rows of this file have one. Give it, or write 0.")
+
     stems = Counter(stem for _, stem, _ in {(entry.subject, entry.path.stem, entry.path) for entry in entries})
     groups: dict[tuple[str, str], list[tuple[Row, Entry]]] = defaultdict(list)
     for row, entry in zip(table.rows, entries, strict=True):

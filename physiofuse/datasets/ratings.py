@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import field_validator
 
@@ -19,7 +19,7 @@ class Rated(Dataset):
     @field_validator("threshold", mode="before")
     @classmethod
     def _one_or_two(cls, value: object) -> object:
-        cuts = value if isinstance(value, list | tuple) else [value]
+        cuts: Any = value if isinstance(value, list | tuple) else [value]
         numbers = all(isinstance(cut, int | float) for cut in cuts)
         if value is not None and not (numbers and (len(cuts) == 1 or (len(cuts) == 2 and cuts[0] < cuts[1]))):
             raise ValueError("it should be one number, or two rising ones such as [4,6]")

@@ -49,14 +49,14 @@ class Examples:
     def __iter__(self) -> Iterator[Frames]:
         return map(self.frames, self._rows)
 
-    @property
+    @cached_property
     def targets(self) -> np.ndarray:
         """The class index of each example."""
         return self.table["target"].to_numpy(copy=True)
 
-    def means(self) -> np.ndarray:
-        """Every feature averaged over each example's frames, as one `(examples, features)` matrix."""
-        rows = [torch.cat([values.mean(dim=0).flatten() for values in frames.values()]) for frames in self]
+    def means(self, names: Sequence[str] | None = None) -> np.ndarray:
+        """Features averaged over each example's frames, as one `(examples, features)` matrix."""
+        rows = [torch.cat([frames[name].mean(dim=0).flatten() for name in names or frames]) for frames in self]
         return torch.stack(rows).numpy()
 
     def frames(self, span: Span) -> Frames:

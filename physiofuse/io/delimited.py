@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,13 +13,12 @@ import pandas as pd
 from physiofuse.channels import IGNORE, Channel
 from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.limits import check_samples, check_size
-from physiofuse.io.text import DELIMITERS, clean, decimal_mark, read_lines, split, to_number
+from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS, Clock, guess_unit, read_clock
 from physiofuse.units import UNKNOWN, parse_unit
 
 _MAX_BYTES = 500_000_000
 _PREAMBLE = 500
-_COMMENT = ("#", "%", "//")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?", "."}
 _TIME = re.compile(r"t|(\w+ )?(time ?stamps?|times?)|daqtime|datetime|date time|elapsed|zeit|" + "|".join(TIME_UNITS))
 _STATED_RATE = re.compile(
@@ -80,7 +80,7 @@ def _is_samples(cells: list[str]) -> bool:
 
 def _find_shape(path: Path, lines: list[str]) -> _Shape:
     filled = [(n, line) for n, line in enumerate(lines[: 2 * _PREAMBLE]) if line.strip(DELIMITERS + ' "\xa0')]
-    rows = [(n, line) for n, line in filled if not line.lstrip(' "').startswith(_COMMENT)]
+    rows = [(n, line) for n, line in filled if not is_comment(line)]
     tail = [line.strip() for _, line in rows[-20:]]
     delimiter = next((mark for mark in DELIMITERS + " " if 2 * sum(mark in line for line in tail) > len(tail)), "\t")
     titles = [line for _, line in rows[:_PREAMBLE] if not _is_samples(split(line, delimiter))]
@@ -100,6 +100,10 @@ def _find_shape(path: Path, lines: list[str]) -> _Shape:
         start = next((n for n in range(len(cells)) if all(numeric[n : n + 2])), None)
     if start is None:
         raise PhysiofuseError(f"{shown(path)} has no rows of numbers. A recording has a column for each channel.")
+    # A damaged first row must not be taken for the header. As a row of samples, it gets an error with its line.
+    alike = [row for row in cells[:start] if len(row) == len(cells[start])]
+    if titles_at := [n for n, row in enumerate(alike) if not any(map(_VALUE.fullmatch, row))]:
+        start -= len(alike) - 1 - titles_at[-1] if cells[start - 1] == alike[-1] else 0
     width = max(len(row) for row in cells[start : start + 20])
     used = max(max((k + 1 for k, cell in enumerate(row) if cell), default=0) for row in cells[start : start + 20])
     above = [split(line.lstrip(" #%/"), delimiter) for n, line in filled if n < rows[start][0]]
@@ -145,6 +149,7 @@ def _as_unit(cell: str) -> str | None:
 
 def _name_and_unit(title: str) -> tuple[str, str]:
     """`ECG (mV)`, `ECG [mV]`, `ECG/mV` and `ECG_mV` are ECG in mV."""
+    title = unicodedata.normalize("NFKC", title)
     if found := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", title):
         return (found[1], found[2]) if _as_unit(found[2]) is not None else (title, "")
     if found := re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", title):
@@ -161,7 +166,7 @@ def _read_body(path: Path, lines: list[str], shape: _Shape) -> pd.DataFrame:
     numbered = [
         (number, line)
         for number, line in enumerate(lines[shape.first :], shape.first + 1)
-        if line.strip(" \xa0") and line != header and not line.lstrip(' "').startswith(_COMMENT)
+        if line.strip(" \xa0") and line != header and not is_comment(line)
     ]
     cells = (cell for _, line in numbered[:200] for cell in split(line, shape.delimiter))
     mark = decimal_mark(cells, shape.delimiter)
@@ -266,7 +271,9 @@ def _read_times(path: Path, column: pd.Series, name: str, unit: str, shape: _Sha
             elapsed = moments - moments.iloc[0]
         times, scale = elapsed.dt.total_seconds().to_numpy(), 1.0
     if not np.isfinite(times).all():
-        raise PhysiofuseError(f"{shown(path)}, line {column.index[np.argmin(np.isfinite(times))]}: {name} is no time.")
+        raise PhysiofuseError(
+            f"{shown(path)}, line {column.index[np.argmin(np.isfinite(times))]}: {name} is missing or is no time."
+        )
     if not (scale := scale or guess_unit(times)):
         raise PhysiofuseError(
             f"{shown(path)}: {name} may be in s or ms, and its header does not say, as in {name} (ms)."

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from physiofuse.errors import PhysiofuseError, listed, shown
 from physiofuse.io.limits import check_size
-from physiofuse.io.text import DELIMITERS, clean, decimal_mark, read_lines, split, to_number
+from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, split, to_number
 
 _MAX_BYTES = 20_000_000
 _HEADER_WITHIN = 100
@@ -103,8 +103,8 @@ def read_table(path: Path, required: Sequence[str], encoding: str | None = None)
             if not any(cells) or list(map(column_key, cells))[:width] == columns[:width]:
                 continue
             if any(cells[len(columns) :]):
-                problem = f"it has {len(cells)} cells under {len(columns)} headers. Quote any with {delimiter!r}."
-                raise table.error(row, problem)
+                problem = f"it has {len(cells)} cells under {len(columns)} headers."
+                raise table.error(row, f"{problem} Put quotes around any cell that holds {delimiter!r}.")
             if any(cell.count("\n") and cell.count(delimiter) >= width for cell in typed):
                 raise table.error(row, "a quotation mark opens here and swallows the next rows. Close or remove it.")
             table.rows.append(row)
@@ -117,5 +117,4 @@ def read_table(path: Path, required: Sequence[str], encoding: str | None = None)
 
 def _is_comment(line: str, delimiter: str, width: int) -> bool:
     """A row that starts with `#`. One such as `#12,a.edf,rest`, a number with all its cells, is data."""
-    line = line.lstrip(' \t"')
-    return line.startswith(("#", "//")) and not (re.match(r"#\d", line) and line.count(delimiter) >= width - 1)
+    return is_comment(line, ("#", "//")) and not (re.match(r"\W*#\d", line) and line.count(delimiter) >= width - 1)

@@ -31,7 +31,13 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list
         declared = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(declared or "utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if not encoding and declared in (None, "utf-8") and len(re.findall(rb"[\xc2-\xc5][\x80-\xbf]", content)) > 1:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise PhysiofuseError(
+                f"{shown(path)}, line {line}: a byte is not UTF-8, though other lines are. Retype that line, "
+                "or name the file's code page with the encoding setting."
+            ) from None
         try:
             text = content.decode(declared or encoding or "cp1252")
         except (UnicodeDecodeError, LookupError):
@@ -49,8 +55,15 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list
 
 def clean(cell: str) -> str:
     """A cell without padding, invisible characters, or the wrappers that keep a spreadsheet from converting it."""
+    cell = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f]", "", cell)
     cell = " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
     return re.sub(r'^="(.*)"$', r"\1", cell)
+
+
+def is_comment(line: str, marks: tuple[str, ...] = ("#", "%", "//")) -> bool:
+    """Whether a line is a comment. One that starts with a spreadsheet's error, such as `#REF!`, is data."""
+    line = line.lstrip(' \t"')
+    return line.startswith(marks) and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -76,7 +89,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
 
 def to_number(cell: str, mark: str | None) -> float:
     """Raises ValueError unless `cell` is one number under the decimal `mark`."""
-    cell = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", cell.replace("\u2212", "-"))
+    cell = re.sub(r"(?<=\d)[\s'\u2019](?=\d{3})", "", unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     other = "," if mark != "," else "."
     if mark and re.fullmatch(_GROUPED % re.escape(other) + rf"({re.escape(mark)}\d*)?", cell):
         if mark == "," and "," not in cell and cell.count(".") == 1:

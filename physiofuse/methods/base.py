@@ -22,7 +22,8 @@ from physiofuse.trial import Trial
 
 Tables = dict[str, pd.DataFrame]
 
-_BUILT_IN = {"aligned_fusion": "aligned_fusion", "logreg": "logreg"}
+_BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "logreg")}
+_BUILT_IN |= dict.fromkeys(("svm", "mlp", "gcn", "dgcnn", "mm_reslstm"), "graph_baselines")
 _KNOWN: dict[str, type["Method"]] = {}
 
 
@@ -96,8 +97,12 @@ class Method(Settings):
         """A vector per example: `network.embed(batch)` if there is one, else the logits."""
         return getattr(network, "embed", network)(batch)
 
-    def explain(self, network: nn.Module, layout: Layout, train: Examples, test: Examples) -> Tables:
-        """Tables about one fold's model. Each is saved as `<name>.csv`, over all folds."""
+    def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
+        """Tables about one fold's model and its unlabelled test rows. Each is saved as `<name>.csv`."""
+        return {}
+
+    def describe(self, layout: Layout, examples: Examples) -> Tables:
+        """Tables about the unscaled features of each class, over all the data. No model sees them."""
         return {}
 
     def summarise(self, tables: Tables, planted_lags: Mapping[str, float]) -> dict[str, Any]:

@@ -2,13 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import torch
+from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 
+from physiofuse.features.examples import Examples
 from physiofuse.methods.loop import Batch, Loop
+
+Strengths = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
 
 _NEVER = -1e4  # the logit of a class that the training rows lack
 
@@ -42,29 +46,32 @@ class LinearModel(nn.Module):
 
 def fit_linear(
     model: LinearModel,
-    estimator: Callable[[float], Any],
+    estimator: Any,
     strengths: Sequence[float],
-    train: tuple[np.ndarray, np.ndarray],
-    validation: tuple[np.ndarray, np.ndarray] | None,
+    matrix: Callable[[Examples], np.ndarray],
+    train: Examples,
+    validation: Examples,
     loop: Loop,
 ) -> dict[str, float]:
-    """Choose `C` among `strengths` by the balanced log loss on `validation`, then fit on both parts."""
+    """Choose the estimator's `C` by the balanced log loss on `validation`, then fit on both parts."""
     from sklearn.exceptions import ConvergenceWarning
 
     def fit(strength: float, features: np.ndarray, targets: np.ndarray) -> None:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model.adopt(estimator(strength).fit(features, targets))
+            model.adopt(estimator.set_params(C=strength).fit(features, targets))
 
+    features, targets = matrix(train), train.targets
     best = loop.chosen.get("C", strengths[len(strengths) // 2])
-    if validation is not None:
-        features, targets = (torch.as_tensor(part, device=model.bias.device) for part in validation)
-        weights = 1 / torch.bincount(targets, minlength=len(model.bias)).clamp(min=1)
+    if len(validation):
+        held = matrix(validation)
+        inputs, truth = (torch.as_tensor(part, device=model.bias.device) for part in (held, validation.targets))
+        weights = 1 / torch.bincount(truth, minlength=len(model.bias)).clamp(min=1)
         losses = []
         for strength in strengths:
-            fit(strength, *train)
-            logits = nn.functional.linear(features.float(), model.weight, model.bias)
-            losses.append(float(nn.functional.cross_entropy(logits, targets, weight=weights)))
+            fit(strength, features, targets)
+            logits = nn.functional.linear(inputs.float(), model.weight, model.bias)
+            losses.append(float(nn.functional.cross_entropy(logits, truth, weight=weights)))
         best = strengths[int(np.argmin(losses))]
-        train = np.concatenate([train[0], validation[0]]), np.concatenate([train[1], validation[1]])
-    fit(best, *train)
+        features, targets = np.concatenate([features, held]), np.concatenate([targets, validation.targets])
+    fit(best, features, targets)
     return {"C": best}

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field, PositiveFloat
 from torch import nn
 
 from physiofuse.channels import ELECTRICAL
 from physiofuse.features.examples import Examples
 from physiofuse.features.frames import Bands, band_powers, log_power
 from physiofuse.methods.base import Method
-from physiofuse.methods.linear import LinearModel, fit_linear
+from physiofuse.methods.linear import LinearModel, Strengths, fit_linear
 from physiofuse.methods.loop import Loop
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.trial import Trial
@@ -25,7 +24,7 @@ class Logreg(Method):
     feature_settings: ClassVar[frozenset[str]] = frozenset({"bands"})
 
     bands: Bands
-    strengths: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
+    strengths: Strengths
 
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
         features = {}
@@ -45,11 +44,5 @@ class Logreg(Method):
         from sklearn.linear_model import LogisticRegression
 
         assert isinstance(network, LinearModel)
-        return fit_linear(
-            network,
-            lambda strength: LogisticRegression(C=strength, class_weight="balanced", max_iter=500),
-            self.strengths,
-            (train.means(), train.targets),
-            (validation.means(), validation.targets) if len(validation) else None,
-            loop,
-        )
+        estimator = LogisticRegression(class_weight="balanced", max_iter=500)
+        return fit_linear(network, estimator, self.strengths, Examples.means, train, validation, loop)

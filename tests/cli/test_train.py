@@ -47,7 +47,7 @@ def test_each_option_resolves_with_no_experiment_chosen(option):
     if option.startswith(("data", "method", "protocol", "experiment")):
         assert configure(option, *needs).name == values["name"]
     else:
-        assert values[option.split("=")[0]]
+        assert values != compose([]) or option in ("trainer=default", "logger=csv")
 
 
 @pytest.mark.parametrize("name", ["lr=0.1,seed=2", "my runs (new) [1]", "it's né"])

@@ -68,6 +68,8 @@ def test_however_a_manifest_was_saved_it_gives_the_same_trials(manifest, how):
         ("0.5,4", "half,4", "line 2: onset is 'half'"),
         ("0.5,4", "0,5,4,x", "line 2: it has 9 cells under 7 headers"),
         ("0.5,4", "8,4", "line 2: it asks for 8 to 12 s.*lasts 10 s"),
+        ("0.5,4", "NaN,4", "line 2: onset is empty, though other rows"),
+        ("rec/é.edf", "#REF!", "line 6: .*does not exist"),
         ("0.5,4", "-1,4", "line 2: onset is -1"),
         ("1.5,4,50", "1.5,4,", r"line 3: .*a\.csv has no time column"),
         ("rec/é", "rec/b", r"line 6: .*b\.edf does not exist"),

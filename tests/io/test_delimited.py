@@ -25,6 +25,7 @@ SAVED = {
     "row of units": CLEAN.replace(" (µV)", "").replace(" (µS)", "\ns,uV,uS").encode(),
     "commented header": ("# " + CLEAN).encode(),
     "spaces": CLEAN.replace(" (", "_").replace(")", "").replace(",", "  ").encode(),
+    "capital mu": CLEAN.upper().encode(),
     "typeset minus": CLEAN.replace("-", "\u2212").encode(),
 }
 
@@ -73,6 +74,9 @@ def test_dropped_rows_and_empty_cells_are_missing_samples_and_shift_nothing(tmp_
     ("content", "message"),
     [
         ("EMG\n1\n2\n", "no time column.*Give sfreq"),
+        ("time,EMG\n0,about 1\n0.1,2\n0.2,3\n", "line 2: EMG is 'about 1'"),
+        ("EMG,time\n1,0\n#DIV/0!,0.1\n2,0.2\n3,0.3\n", "line 3: EMG is '#DIV/0!'"),
+        ("time,ECG (µV),EMG (µV)\n0,1,2\n".encode() + b"0.1,1,2\n# \xe9\n", "line 4: a byte is not UTF-8"),
         ("time,EMG\n0,1\n4,2\n8,3\n", "may be in s or ms"),
         ("time,EMG\n0,1\n0.1,2\n0.2,3\n0.3,oops\n0.4,5\n", "line 5: EMG is 'oops'"),
         ("time,EMG\n0,0,1,5\n0,1,2,5\n", "4 cells stand under 2 headers"),

@@ -106,7 +106,7 @@ class AlignedFusion(Method):
     def collate(self, items: Sequence[Frames]) -> Batch:
         return collate_fused(items)
 
-    def explain(self, network: nn.Module, layout: Layout, train: Examples, test: Examples) -> Tables:
+    def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         assert isinstance(network, AlignedNetwork)
         return coupling.measure(network.aligner, test, self.window_s) if network.aligner else {}
 

@@ -1,0 +1,24 @@
+# @package _global_
+# Jia et al. as published. This LEAKS: docs/methods.md says why, and what else differs from hetemotionnet.
+defaults:
+  - override /method: hetemotionnet
+  - override /protocol: window_kfold # our assumption: the paper says "10-fold" and names no unit
+name: paper/hetemotionnet
+data:
+  modalities: null
+preprocess:
+  bandpass_hz: {eeg: null}
+  baseline: template
+  heart_rate: null
+method:
+  bias_correction: false
+protocol:
+  validation: 0.0
+optimizer: # our assumption, as is the number of epochs: the paper gives neither
+  lr: 0.001
+  weight_decay: 0.0
+  batch_size: 64
+  patience: null
+  balance_classes: false
+trainer:
+  max_epochs: 8

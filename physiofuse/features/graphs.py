@@ -1,0 +1,82 @@
+"""A heterogeneous graph per window, with a node per channel (Jia et al., section 4.1)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from physiofuse.errors import PhysiofuseError
+from physiofuse.features.entropy import BANDS, check_bands, differential_entropy
+from physiofuse.features.frames import cut, frame_count
+from physiofuse.features.information import mutual_information
+from physiofuse.preprocessing.filters import resample
+from physiofuse.trial import Signal, Trial
+
+ModalityBands = Mapping[str, Sequence[tuple[float, float]] | None]
+
+
+def common_windows(
+    signals: Mapping[str, Signal], count: int, window_s: float, hop_s: float, sfreq: float
+) -> np.ndarray:
+    """All channels at one rate, `(windows, channels, samples)`."""
+    parts = [cut(resample(s.data, s.sfreq, sfreq), sfreq, count, window_s, hop_s) for s in signals.values()]
+    width = min(part.shape[2] for part in parts)
+    return np.concatenate([part[..., :width] for part in parts], axis=1, dtype=np.float32)
+
+
+def graph_features(
+    signals: Mapping[str, Signal],
+    count: int,
+    *,
+    window_s: float,
+    sfreq: float,
+    bands: ModalityBands,
+    bins: int,
+    bias_correction: bool,
+) -> dict[str, np.ndarray]:
+    """Per window: `signals` `(nodes, steps)`, `entropy` `(nodes, 4)`, and `adjacency` without self-loops."""
+    entropy = []
+    for modality, signal in signals.items():
+        check_bands(modality, signal.sfreq, chosen := bands.get(modality) or BANDS[modality])
+        entropy.append(differential_entropy(signal, chosen, count, window_s))
+    windows = common_windows(signals, count, window_s, window_s, sfreq)
+    adjacency = mutual_information(windows, bins=bins, bias_correction=bias_correction) * (1 - np.eye(windows.shape[1]))
+    return {"signals": windows, "entropy": np.concatenate(entropy, axis=1), "adjacency": adjacency}
+
+
+def edge_types(kinds: Sequence[str]) -> tuple[list[str], torch.Tensor]:
+    """Names such as `eeg-emg` for the types that some edge has, and each edge's type, `(nodes, nodes)`."""
+    order = list(dict.fromkeys(kinds))
+    pairs = [(a, b) for n, a in enumerate(order) for b in order[n:] if a != b or kinds.count(a) > 1]
+    number = {pair: n for n, (a, b) in enumerate(pairs) for pair in ((a, b), (b, a))}
+    return [f"{a}-{b}" for a, b in pairs], torch.tensor([[number.get((a, b), 0) for b in kinds] for a in kinds])
+
+
+def hetero_graphs(trial: Trial, *, window_s: float = 1.0, sfreq: float = 128.0, bins: int = 10) -> list[Any]:
+    """The graph of each window as torch-geometric's `HeteroData`, with a node type per modality.
+
+    Nodes have `x` (samples at `sfreq`), `entropy` and `channels`. Edges `(a, "informs", b)` have their mutual
+    information as `edge_weight`. The trial is taken as it is, without preprocessing.
+    """
+    from torch_geometric.data import HeteroData
+
+    if not (count := frame_count(trial.duration, window_s, window_s)):
+        raise PhysiofuseError(f"{trial.name} lasts {trial.duration:g} s, less than window_s={window_s:g}. Lower it.")
+    arrays = graph_features(
+        trial.signals, count, window_s=window_s, sfreq=sfreq, bands={}, bins=bins, bias_correction=False
+    )
+    signals, entropy, adjacency = (torch.tensor(values, dtype=torch.float32) for values in arrays.values())
+    sizes = [len(signal.channels) for signal in trial.signals.values()]
+    nodes = dict(zip(trial.signals, torch.arange(sum(sizes)).split(sizes), strict=True))
+    edges = {(a, b): (nodes[a][:, None] != nodes[b]).nonzero().T for a in nodes for b in nodes}
+    graphs = [HeteroData() for _ in range(count)]
+    for window, graph in enumerate(graphs):
+        for modality, rows in nodes.items():
+            graph[modality].x, graph[modality].entropy = signals[window, rows], entropy[window, rows]
+            graph[modality].channels = list(trial.signals[modality].channels)
+        for (a, b), index in edges.items():
+            if index.numel():
+                graph[a, "informs", b].edge_index = index
+                graph[a, "informs", b].edge_weight = adjacency[window, nodes[a][index[0]], nodes[b][index[1]]]
+    return graphs

@@ -1,0 +1,81 @@
+"""Five of the baselines of Jia et al., on HetEmotionNet's features."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, ClassVar
+
+import numpy as np
+import torch
+from pydantic import Field, PositiveInt
+from torch import nn
+
+from physiofuse.features.examples import Examples, Frames
+from physiofuse.methods.graph_method import GraphMethod
+from physiofuse.methods.linear import LinearModel, Strengths, fit_linear
+from physiofuse.methods.loop import Batch, Loop
+from physiofuse.nn.graph_baselines import DynamicGraphNetwork, FixedGraphNetwork, Perceptron, ResidualLSTM
+from physiofuse.preprocessing.layout import Layout
+from physiofuse.settings import Share
+
+
+class Svm(GraphMethod):
+    """A linear support vector machine on the entropies. Its probabilities are squashed margins."""
+
+    name: ClassVar[str] = "svm"
+
+    strengths: Strengths
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        return LinearModel(math.prod(shapes["entropy"]), n_classes)
+
+    def collate(self, items: Sequence[Frames]) -> Batch:
+        return {"entropy": torch.stack([item["entropy"] for item in items]), "lengths": torch.ones(len(items))}
+
+    def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
+        from sklearn.svm import LinearSVC
+
+        def entropies(examples: Examples) -> np.ndarray:
+            return examples.means(["entropy"])
+
+        assert isinstance(network, LinearModel)
+        estimator = LinearSVC(dual=False, class_weight="balanced")
+        return fit_linear(network, estimator, self.strengths, entropies, train, validation, loop)
+
+
+class _Network(GraphMethod):
+    hidden: PositiveInt
+    dropout: Share
+
+
+class Mlp(_Network):
+    name: ClassVar[str] = "mlp"
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        return Perceptron(math.prod(shapes["entropy"]), n_classes, hidden=self.hidden, dropout=self.dropout)
+
+
+class Gcn(_Network):
+    name: ClassVar[str] = "gcn"
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        nodes, bands = shapes["entropy"]
+        return FixedGraphNetwork(nodes, bands, n_classes, hidden=self.hidden, dropout=self.dropout)
+
+
+class Dgcnn(_Network):
+    name: ClassVar[str] = "dgcnn"
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        nodes, bands = shapes["entropy"]
+        return DynamicGraphNetwork(nodes, bands, n_classes, hidden=self.hidden, dropout=self.dropout)
+
+
+class MmResLstm(_Network):
+    name: ClassVar[str] = "mm_reslstm"
+
+    layers: Annotated[int, Field(ge=1, le=32)]
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
+        is_eeg = np.array([modality == "eeg" for modality, _ in self.node_names(layout)])
+        groups = [np.flatnonzero(side).tolist() for side in (is_eeg, ~is_eeg) if side.any()]
+        return ResidualLSTM(groups, n_classes, hidden=self.hidden, layers=self.layers, dropout=self.dropout)

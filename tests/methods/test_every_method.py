@@ -1,0 +1,101 @@
+"""What every method must do. A new file in conf/method is covered without a change here."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+import torch
+
+import physiofuse
+from physiofuse import checkpoint
+from physiofuse.experiment import new_loop, read_corpus
+from physiofuse.folds import Fitter
+from tests import replicas
+from tests.support import QUICK, ROOT, configure, named, noise, write_edf
+
+METHODS = sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))
+DATA = ("data.n_subjects=2", "data.n_trials=4", "data.duration_s=10", "data.modalities=[eeg,emg,hr]")
+NOTHING = np.empty(0, int)
+
+pytestmark = pytest.mark.parametrize("method", METHODS)
+
+
+@pytest.fixture(scope="module")
+def roots(tmp_path_factory):
+    root = tmp_path_factory.mktemp("sets")
+    lines = ["path,subject,label,duration"]
+    for number in range(6):
+        signals = noise(number, seconds=9, sfreq=250), noise(number, ["GSR"], 9, 4, unit="uS")
+        write_edf(root / f"{number}.edf", named(*signals))
+        lines.append(f"{number}.edf,s{number // 3},{'abc'[number % 3]},{6 + number / 2}")
+        write_edf(root / f"Subject0{number // 2}_{number % 2 + 1}.edf", named(noise(number), noise(number, ["ECG"])))
+    (root / "trials.csv").write_text("\n".join(lines))
+    return {
+        "eegmat": root,
+        "manifest": root / "trials.csv",
+        "deap": replicas.deap_set(root / "deap", trials=2, seconds=6),
+        "mahnob": replicas.mahnob_set(root / "mahnob", clips=2),
+    }
+
+
+@cache
+def trained(method):
+    """A model fitted for two epochs on simulated data, and its examples."""
+    config = configure(f"method={method}", *DATA, *QUICK)
+    fitter = Fitter(read_corpus(config), "train", torch.device("cpu"))
+    return fitter.fit(fitter.examples, fitter.examples.subset(NOTHING), new_loop(config, 0))[0], fitter.examples
+
+
+def probabilities(model, examples):
+    return model.predict_examples(examples).filter(like="p_").to_numpy()
+
+
+def batch_of(model, examples):
+    method = model.extractor.method
+    items = method.items(model.network, model.scaled(examples))
+    return method.collate([items[row] for row in range(0, len(items), len(items) // 4)])
+
+
+@pytest.mark.parametrize("data", ["eegmat", "deap", "mahnob", "manifest"])
+def test_it_runs_on_each_kind_of_data_set(method, data, roots):
+    overrides = (f"data={data}", f"data.root={roots[data]}", "data.modalities=null", "refit=false")
+    run = physiofuse.train(f"method={method}", *overrides, "protocol.folds=2", "trainer.max_epochs=1")
+    assert np.allclose(run.predictions.filter(like="p_").sum(axis=1), 1)
+    assert run.metrics["trial"]["n"] == run.metrics["data"]["trials"] >= 4
+
+
+def test_every_parameter_gets_a_gradient(method):
+    model, examples = trained(method)
+    network = model.extractor.method.build(model.extractor.layout, model.shapes, 2).train()
+    logits = network(batch_of(model, examples))
+    assert logits.shape[1:] == (2,)
+    if not list(network.parameters()):
+        assert any(buffer.any() for buffer in model.network.buffers())  # scikit-learn fitted it
+        return
+    loss = logits[:, 0].square().sum() + logits[:, 1].sum()
+    if aligner := getattr(network, "aligner", None):
+        frames = model.scaled(examples)[0]
+        loss += sum(physiofuse.alignment.cca_loss(*view) for view in aligner(frames, [len(frames["eeg"])]).values())
+    loss.backward()
+    assert [name for name, value in network.named_parameters() if value.grad is None or not value.grad.any()] == []
+
+
+def test_it_can_overfit_a_tiny_set(method):
+    config = configure(f"method={method}", *DATA, "data.effect=0", "trainer.max_epochs=25", "optimizer.lr=0.01")
+    fitter = Fitter(read_corpus(config), "train", torch.device("cpu"))
+    tiny = fitter.examples.subset(np.flatnonzero(fitter.examples.table["order"] == 0))
+    model, _ = fitter.fit(tiny, tiny.subset(NOTHING), new_loop(config, 0, chosen={"C": 100, "aligner_epochs": 1}))
+    assert probabilities(model, tiny).argmax(axis=1).tolist() == tiny.targets.tolist()
+
+
+def test_a_prediction_does_not_depend_on_its_batch_mates(method):
+    model, examples = trained(method)
+    rows = np.flatnonzero(examples.table["entry"] == 5)
+    assert probabilities(model, examples.subset(rows)) == pytest.approx(probabilities(model, examples)[rows], abs=1e-5)
+
+
+def test_it_saves_and_loads_to_equal_predictions(method, tmp_path):
+    model, examples = trained(method)
+    checkpoint.save(replace(model, provenance={"name": "test"}), tmp_path / "model.safetensors")
+    assert np.array_equal(probabilities(physiofuse.load(tmp_path), examples), probabilities(model, examples))
