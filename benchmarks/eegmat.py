@@ -24,6 +24,10 @@ TABLES = {
         **{f"ablation={name}": f"experiment=hetemotionnet ablation={name}" for name in ABLATIONS},
         **{f"baseline/{name}": f"experiment=baseline/{name}" for name in ("svm", "mlp", "gcn", "dgcnn", "mm_reslstm")},
     },
+    "recurrence": {
+        "over modalities": "experiment=recurrence_network method.nodes=modalities",
+        "over channels": "experiment=recurrence_network method.nodes=channels",
+    },
 }
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +16,9 @@ from physiofuse.config import Config
 from physiofuse.features import Topomap, mutual_information
 from physiofuse.nn.encoders import FrameEncoder
 from physiofuse.overrides import compose
+from physiofuse.preprocessing import emd
 from physiofuse.preprocessing.layout import Format
+from physiofuse.recurrence import joint_recurrence
 
 
 def topomap() -> Iterator[Result]:
@@ -110,7 +113,37 @@ def graph_step() -> Iterator[Result]:
     yield Result(task, "its temporal GRU alone", *times, 1 / 1.7, f"costs {times[0] / times[1]:.2f} times as much")
 
 
-BENCHMARKS = {function.__name__: function for function in (topomap, dtw, encoder, information, graph_step)}
+def recurrence() -> Iterator[Result]:
+    from pyunicorn.timeseries import JointRecurrencePlot
+
+    window = np.random.default_rng(0).normal(size=(40, 640)).cumsum(axis=1).astype(np.float32)
+    pairs, theirs = np.triu_indices(40, 1), []
+
+    def ours() -> tuple[np.ndarray, np.ndarray]:
+        return joint_recurrence(window, dim=3, delay=4, recurrence_rate=0.1)
+
+    started = time.perf_counter()  # the peer takes most of a minute, so it runs once
+    for u, v in zip(*pairs, strict=True):
+        options = {"metric": ("manhattan",) * 2, "recurrence_rate": (0.1, 0.1), "dim": (3, 3), "tau": (4, 4)}
+        plot = JointRecurrencePlot(window[u], window[v], silence_level=3, **options)
+        theirs.append([plot.determinism(3), plot.laminarity(3)])
+    peer_s = time.perf_counter() - started
+    error = np.abs(np.stack(ours())[:, *pairs].T - theirs).max()
+    ours_s = in_turns(ours, lambda: None, rounds=5)[0]
+    yield Result("joint_recurrence, 40 x 640", "pyunicorn, 780 pairs", ours_s, peer_s, 300, f"within {error:.0e}")
+
+
+def modes() -> Iterator[Result]:
+    from PyEMD import EMD
+
+    samples, peer = np.random.default_rng(0).normal(size=8064), EMD(spline_kind="linear", FIXE=10)
+    first, theirs = emd(samples, tolerance=0)[0][0], peer.emd(samples, max_imf=10)[0]
+    agreement = f"first modes correlate {np.corrcoef(first, theirs)[0, 1]:.3f}"
+    times = in_turns(lambda: emd(samples, tolerance=0), lambda: peer.emd(samples, max_imf=10))
+    yield Result("emd, 8,064 samples, 10 sifts a mode", "PyEMD, linear envelopes", *times, 10, agreement)
+
+
+BENCHMARKS = {each.__name__: each for each in (topomap, dtw, encoder, information, graph_step, recurrence, modes)}
 
 
 def main(names: list[str]) -> None:

@@ -22,6 +22,7 @@ preprocess:
   # [low, high]; null leaves an edge, or the whole band, open.
   bandpass_hz: {eeg: [1, 45], eog: null, emg: null, ecg: null, eda: null, bvp: null, resp: null, temp: null, fnirs: null, hr: null}
   notch_hz: null # the mains frequency, removed with its harmonics from EEG, EOG, EMG and ECG
+  clean: null # default or paper: remove eye and pulse artefacts from EEG and fNIRS, against EOG, ECG and pulse
   reference: average # for three or more EEG channels; or null
   baseline: null # mean: subtract the baseline's level. template: its mean second, from every second
   heart_rate: replace # with data.modalities=null, hr takes the place of ECG and pulse; or add, or null

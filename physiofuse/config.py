@@ -48,7 +48,8 @@ class Config(Settings):
         parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
         parts["data"] = dataset_from(values.get("data"))
         parts["method"] = _instantiate(values.get("method"), "method", Method)
-        config = cls.parse({**values, **parts})
+        # A key that starts with an underscore exists only for other keys to refer to.
+        config = cls.parse({**{key: value for key, value in values.items() if not key.startswith("_")}, **parts})
         config.trainer.check()
         return config
 

@@ -24,6 +24,8 @@ from physiofuse.io.output import write_text
 from physiofuse.methods.loop import Loop, derive_seed
 from physiofuse.overrides import compose
 from physiofuse.progress import log, track
+from physiofuse.report.networks import plot_networks
+from physiofuse.report.style import save
 from physiofuse.runs import Run, Workspace, claim, read_run
 
 SUBJECT_SCALING = (
@@ -86,6 +88,8 @@ def run(config: Config, folder: Path, corpus: Corpus | None = None, splits: list
         result = _score(config, corpus, outcomes, folder)
         if config.refit:
             _refit(config, fitter, workspace, result)
+        if "class_networks" in result.tables:
+            save(plot_networks(result), folder / "networks.png")
         result.save()
     return read_run(folder)
 

@@ -30,6 +30,11 @@ class Run:
     def predictions(self) -> pd.DataFrame:
         return self.tables["predictions"]
 
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise PhysiofuseError(f"{shown(self.folder)} has no {name}.csv, as its method writes none.")
+        return self.tables[name]
+
     def save(self) -> None:
         """`metrics.json` comes last, as it marks the run as finished."""
         for name, table in self.tables.items():

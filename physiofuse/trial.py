@@ -102,7 +102,7 @@ class Trial:
         """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
         source = raw.filenames[0] if raw.filenames else None
         name = Path(source).stem if source else "raw"
-        return assemble(mne_channels(raw), name, modality=modality, overrides=channels)
+        return assemble(mne_channels(haemoglobin(raw)), name, modality=modality, overrides=channels)
 
 
 def assemble(
@@ -148,16 +148,16 @@ def _looks_like_volts(data: np.ndarray) -> bool:
 
 
 _MNE_KINDS = {"eog": "eog", "emg": "emg", "ecg": "ecg", "gsr": "eda", "resp": "resp", "temperature": "temp"}
-_MNE_KINDS |= {"hbo": "fnirs", "hbr": "fnirs", "stim": IGNORE, "mag": IGNORE, "grad": IGNORE}
+_MNE_KINDS |= dict.fromkeys(("hbo", "hbr", "fnirs_od", "fnirs_cw_amplitude"), "fnirs")
+_MNE_KINDS |= dict.fromkeys(("stim", "mag", "grad"), IGNORE)
 
 
 def mne_channels(raw: Any) -> list[Channel]:
-    """The channels of an `mne.io.Raw`, with light intensities converted to haemoglobin in uM."""
+    """The channels of an `mne.io.Raw`, in its order."""
     from mne.io.constants import FIFF
 
-    raw = haemoglobin(raw)
     si_units = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_S: "S", FIFF.FIFF_UNIT_CEL: "degC"}
-    from_edf = Path(raw.filenames[0] or "").suffix.lower() in (".edf", ".bdf", ".gdf")
+    from_edf = Path(next(iter(raw.filenames), None) or "").suffix.lower() in (".edf", ".bdf", ".gdf")
     channels = []
     for info, kind, samples in zip(raw.info["chs"], raw.get_channel_types(), raw.get_data(), strict=True):
         unit = si_units.get(info["unit"], "")

@@ -17,6 +17,8 @@ __all__ = ["main"]
 _COMMANDS = {
     "train": "run an experiment: cross-validate, and save a model",
     "inspect": "show what is understood of a recording or a manifest",
+    "clean": "remove eye and pulse artefacts from EEG and fNIRS",
+    "changes": "find when a recording departs from a calibration period",
 }
 
 

@@ -1,7 +1,11 @@
 """Arguments that several commands share."""
 
 import argparse
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
+
+from physiofuse.errors import PhysiofuseError, shown
 
 
 def command(name: str, description: str | None) -> argparse.ArgumentParser:
@@ -10,7 +14,7 @@ def command(name: str, description: str | None) -> argparse.ArgumentParser:
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """How to read a recording that does not describe itself."""
-    parser.add_argument("--sfreq", type=float, metavar="HZ", help="the rate of a text file without a time column")
+    parser.add_argument("--sfreq", type=positive, metavar="HZ", help="the rate of a text file without a time column")
     parser.add_argument(
         "--channel",
         type=_assignment,
@@ -25,6 +29,23 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
 def reading(options: argparse.Namespace) -> dict[str, Any]:
     """The keyword arguments that `add_reading` collected."""
     return {"sfreq": options.sfreq, "channels": dict(options.channel), "encoding": options.encoding}
+
+
+def positive(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return float(text)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path], overwrite: bool = True) -> None:
+    """Refuse, before any work, to write over an input under any of its names."""
+    for out in filter(None, outputs):
+        if out.is_dir():
+            raise PhysiofuseError(f"{shown(out)} is a folder. Give the name of a file to write.")
+        if out.exists() and any(source.exists() and out.samefile(source) for source in inputs):
+            raise PhysiofuseError(f"{shown(out)} is an input, which is never overwritten. Choose another name.")
+        if out.exists() and not overwrite:
+            raise PhysiofuseError(f"{shown(out)} exists. Choose another name, or add --overwrite.")
 
 
 def _assignment(text: str) -> tuple[str, str]:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from physiofuse.errors import shown
+from physiofuse.io.output import csv_text, write_csv
 
 if TYPE_CHECKING:
     from physiofuse.runs import Run
@@ -30,6 +32,15 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     console = Console()
     (console if console.is_terminal else Console(width=200)).print(table)
     say("")
+
+
+def emit(table: pd.DataFrame, out: Path | None) -> None:
+    """A table as CSV, into `out` or onto standard output."""
+    if out is None:
+        print(csv_text(table), end="")
+    else:
+        write_csv(out, table)
+        say(f"{len(table)} rows: {nearby(out)}")
 
 
 def span(interval: Sequence[float] | None) -> str:
@@ -74,6 +85,11 @@ def print_run(run: "Run") -> None:
         )
         if uncoupled := [name for name, row in alignment.items() if not row["coupled"]]:
             say(f"No coupling was shown for {', '.join(uncoupled)}: do not interpret those lags.")
+    if selected := metrics.get("selected_features"):
+        rows = [
+            [row["feature"], row["class"], f"{row['share_of_models']:.0%}", row["coefficient"]] for row in selected[:8]
+        ]
+        print_table(["selected feature", "class", "models", "mean coefficient"], rows)
     for leak in metrics["protocol"]["leaks"]:
         say(f"LEAKS: {leak}", "bold red")
     for caution in data["cautions"]:

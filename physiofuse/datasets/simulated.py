@@ -6,6 +6,7 @@ than any does alone. Subjects differ in gain, alpha frequency and resting levels
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -31,6 +32,7 @@ class Simulated(Dataset):
     duration_s: Annotated[float, Field(ge=2, le=3600)]
     lags_s: dict[Literal["eog", "emg", "ecg", "eda"], float]
     effect: NonNegativeFloat
+    coupling: NonNegativeFloat
     seed: NonNegativeInt
 
     def class_order(self) -> tuple[str, ...]:
@@ -48,9 +50,10 @@ class Simulated(Dataset):
             traits = person.normal(size=6)
             for trial, target in enumerate(person.permutation(np.arange(self.n_trials) % 2)):
                 rng = np.random.default_rng([self.seed, subject, trial + 1])
-                whole = _Body(rng, _BASELINE_S + self.duration_s, traits).signals(
-                    self.effect * (target - 0.5) + rng.normal(size=5), self.planted_lags()
-                )
+                body = _Body(rng, _BASELINE_S + self.duration_s, traits)
+                whole = body.signals(self.effect * (target - 0.5) + rng.normal(size=5), self.planted_lags())
+                if self.coupling:
+                    whole |= body.coupled(whole, self.coupling, in_step=bool(target))
                 yield Trial(
                     {modality: signal.crop(_BASELINE_S) for modality, signal in whole.items()},
                     subject=f"sim{subject + 1:02d}",
@@ -100,6 +103,14 @@ class _Body:
             "emg": Signal(emg, _SFREQ, ("zEMG", "tEMG"), "uV"),
             "ecg": Signal(self.ecg(evidence[3], lags.get("ecg", 0)), _SFREQ, ("ECG",), "uV"),
             "eda": Signal(eda, _EDA_SFREQ, ("EDA",), "uS"),
+        }
+
+    def coupled(self, signals: dict[str, Signal], strength: float, in_step: bool) -> dict[str, Signal]:
+        """EOG and EMG with an irregular rhythm each: the same one if `in_step`. Their spectra do not tell which."""
+        rhythms = self.noise(2, self.band(4, 1.5))[[0, 0 if in_step else 1]]
+        return {
+            modality: replace(signals[modality], data=signals[modality].data + 15 * strength * rhythm)
+            for modality, rhythm in zip(("eog", "emg"), rhythms, strict=True)
         }
 
     def eeg(self, evidence: float, blinks: np.ndarray) -> np.ndarray:

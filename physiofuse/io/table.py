@@ -85,9 +85,8 @@ def read_table(path: Path, required: Sequence[str], encoding: str | None = None)
     start, delimiter = found
     columns = [column_key(title) for title in split(lines[start], delimiter)]
     if missing := [name for name in required if name not in columns]:
-        raise PhysiofuseError(
-            f"{shown(path)} has no column {listed(missing)}, only {listed(filter(None, columns), 12)}. Add or rename it."
-        )
+        have = listed(filter(None, columns), 12)
+        raise PhysiofuseError(f"{shown(path)} has no column {listed(missing)}, only {have}. Add or rename it.")
     if repeated := {name for name in columns if name and columns.count(name) > 1}:
         raise PhysiofuseError(f"{shown(path)} has the column {listed(repeated)} twice. Remove one.")
 

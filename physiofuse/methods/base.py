@@ -22,7 +22,7 @@ from physiofuse.trial import Trial
 
 Tables = dict[str, pd.DataFrame]
 
-_BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "logreg")}
+_BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "recurrence_network", "logreg")}
 _BUILT_IN |= dict.fromkeys(("svm", "mlp", "gcn", "dgcnn", "mm_reslstm"), "graph_baselines")
 _KNOWN: dict[str, type["Method"]] = {}
 

@@ -1,3 +1,6 @@
 """From raw signals to clean ones. Nothing here sees a label or fits anything across trials."""
 
-__all__: list[str] = []
+from physiofuse.preprocessing.cleaning import clean
+from physiofuse.preprocessing.modes import emd
+
+__all__ = ["clean", "emd"]

@@ -1,4 +1,4 @@
-"""The steps that bring one trial to a run's layout: repair, notch, resample, filter, reference, baseline."""
+"""The steps that bring one trial to a run's layout: repair, notch, resample, filter, clean, reference, baseline."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from physiofuse.channels import ELECTRICAL, MODALITIES, Modality
-from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.preprocessing import filters, heart
+from physiofuse.errors import PhysiofuseError, first_line, listed
+from physiofuse.preprocessing import cleaning, filters, heart
 from physiofuse.preprocessing.layout import Format, Layout, pick_channels, shared_channels
 from physiofuse.preprocessing.repair import repair
 from physiofuse.settings import Settings
@@ -42,6 +42,7 @@ class Preprocess(Settings):
     sfreq: dict[Modality, PositiveFloat]
     bandpass_hz: dict[Modality, tuple[NonNegativeFloat | None, PositiveFloat | None] | None]
     notch_hz: PositiveFloat | None
+    clean: Literal["default", "paper"] | None
     reference: Literal["average"] | None
     baseline: Literal["mean", "template"] | None
     heart_rate: Literal["replace", "add"] | None
@@ -118,7 +119,7 @@ class Preprocess(Settings):
         source = next((name for name in sources if name in signals), None)
         if source is None:
             needed = "ecg or bvp, for hr" if modality == "hr" else modality
-            raise MissingModality(
+            raise PhysiofuseError(
                 f"it has no {needed}, only {listed(signals) or 'unrecognised channels'}. "
                 "Add that recording, or name its channels"
             )
@@ -143,14 +144,20 @@ class Preprocess(Settings):
         data = filters.resample(data, sfreq, target.sfreq)
         if band := self.bandpass_hz.get(modality):
             data = filters.bandpass(data, target.sfreq, *band)
+        if self.clean and modality in cleaning.TARGETS:
+            data = self._cleaned(Signal(data, target.sfreq, target.channels), signals)
         # Re-referencing one or two channels would erase or duplicate them.
         if modality == "eeg" and self.reference and len(data) >= 3:
             data = data - data.mean(axis=0)
         return Signal(data, target.sfreq, target.channels, target.unit), repaired.gaps, notes
 
-
-class MissingModality(PhysiofuseError):
-    """A trial lacks a modality that the run needs."""
+    def _cleaned(self, signal: Signal, signals: Mapping[str, Signal]) -> np.ndarray:
+        assert self.clean
+        try:
+            return cleaning.clean(signal, signals, method=self.clean).signal.data
+        except PhysiofuseError as error:
+            remedy = "Name a reference as in +data.channels.EXG1=eog, or set preprocess.clean=null"
+            raise PhysiofuseError(f"{first_line(error)}. {remedy}") from None
 
 
 def subtract_baseline(signal: Signal, rest: Signal, mode: str) -> Signal:

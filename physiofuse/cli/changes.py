@@ -1,0 +1,71 @@
+"""Find when a recording stops resembling a calibration period, as an online detector would."""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from physiofuse.channels import modality_name
+from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
+from physiofuse.cli.printing import emit, nearby
+from physiofuse.errors import PhysiofuseError, listed, shown
+from physiofuse.io.raw import stimulus_marks
+from physiofuse.io.recording import TEXT_SUFFIXES, existing, read_raw, read_recording
+from physiofuse.progress import log
+from physiofuse.recurrence import ChangeDetector
+from physiofuse.report.signals import plot_changes
+from physiofuse.report.style import save
+from physiofuse.trial import Trial
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = command("changes", __doc__)
+    parser.add_argument("file")
+    parser.add_argument("--calibration", type=_period, required=True, metavar="START:STOP", help="in seconds")
+    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="a figure goes beside it, as .png")
+    parser.add_argument("--figure", type=Path, metavar="FILE.png", help="where to draw the figure")
+    parser.add_argument("--false-alarms", type=positive, default=1.0, metavar="PER_HOUR", help="default: 1")
+    parser.add_argument("--modalities", metavar="A,B", help="default: all that the file has")
+    add_reading(parser)
+    options = parser.parse_args(arguments)
+    path, (start, stop) = existing(options.file), options.calibration
+    figure = options.figure or (options.out and options.out.with_suffix(".png"))
+    if figure and figure.suffix not in (".png", ".pdf", ".svg"):
+        raise PhysiofuseError(f"--figure {shown(figure)} must end in .png, .pdf or .svg.")
+    check_outputs([options.out, figure], [path])
+
+    recording = read_recording(path, **reading(options))
+    for note in recording.notes:
+        log.warning(note)
+    wanted = (
+        [modality_name(name) for name in options.modalities.split(",")] if options.modalities else recording.signals
+    )
+    if not wanted or not set(wanted) <= set(recording.signals):
+        have = listed(recording.signals) or "no recognised channel"
+        raise PhysiofuseError(f"{shown(path)} has {have}. Check --modalities, or use --channel NAME=KIND.")
+    if stop > recording.duration - 1:
+        raise PhysiofuseError(f"{shown(path)} lasts {recording.duration:g} s. End --calibration before that.")
+    signals = {modality: recording.signals[modality].crop(start) for modality in wanted}
+    calibration = Trial({modality: signal.crop(0, stop - start) for modality, signal in signals.items()})
+    detector = ChangeDetector(calibration, false_alarms_per_hour=options.false_alarms, start_s=start)
+    changes = detector.update({modality: signal.crop(stop - start).data for modality, signal in signals.items()})
+
+    log.info(f"{len(changes)} changes after {stop:g} s, watching {listed(detector.names)}")
+    emit(pd.DataFrame(map(astuple, changes), columns=["time", "onset", "modality"]), options.out)
+    if figure:
+        marks = np.empty((0, 2)) if path.suffix.lower() in TEXT_SUFFIXES else stimulus_marks(read_raw(path))
+        save(plot_changes(detector, changes, marks), figure)
+        log.info(f"Figure: {nearby(figure)}")
+
+
+def _period(text: str) -> tuple[float, float]:
+    try:
+        start, stop = map(float, text.split(":"))
+    except ValueError:
+        start = stop = 0
+    if not 0 <= start < stop < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not START:STOP in seconds, such as 0:60")
+    return start, stop

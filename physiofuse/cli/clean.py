@@ -1,0 +1,75 @@
+"""Remove eye and pulse artefacts from EEG and fNIRS, against the file's EOG, ECG and pulse channels."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from physiofuse.cli.options import add_reading, check_outputs, command, positive
+from physiofuse.cli.printing import nearby, print_table, say
+from physiofuse.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.io.raw import open_raw, save_fif, stimulus_marks
+from physiofuse.io.recording import existing
+from physiofuse.preprocessing.cleaning import REFERENCES, TARGETS
+from physiofuse.preprocessing.raw_cleaning import clean_raw, roles
+from physiofuse.report.signals import plot_cleaning
+from physiofuse.report.style import save
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = command("clean", __doc__)
+    parser.add_argument("file")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE.fif", help="a figure goes beside it, as .png")
+    parser.add_argument("--method", choices=("default", "paper"), default="default", help="paper drops whole modes")
+    parser.add_argument("--cut", type=positive, default=0.4, help="for paper: the distance at which clusters are cut")
+    parser.add_argument("--frequency-traces", action="store_true", help="for paper: cluster frequencies too")
+    parser.add_argument("--envelope", choices=("linear", "cubic"), default="linear")
+    parser.add_argument("--sifts", type=int, default=1, metavar="N", help="the most sifts for one mode")
+    parser.add_argument("--drifts", type=positive, metavar="HZ", help="also drop modes slower than this")
+    parser.add_argument("--spikes", action="store_true", help="also drop brief fast outliers")
+    parser.add_argument("--stimulus-locked", action="store_true", help="keep only the modes that follow the marks")
+    parser.add_argument("--overwrite", action="store_true", help="replace an earlier output, never the input")
+    add_reading(parser)
+    options = parser.parse_args(arguments)
+    path, out = existing(options.file), options.out
+    if out.suffix != ".fif":
+        raise PhysiofuseError(f"--out {shown(out)} must end in .fif.")
+    check_outputs([out, out.with_suffix(".png")], [path], options.overwrite)
+
+    raw, channels = open_raw(path, options.sfreq, options.encoding)
+    rows, marks = roles(channels, dict(options.channel)), stimulus_marks(raw)
+    if not set(rows) & set(TARGETS):
+        raise PhysiofuseError(
+            f"{shown(path)} has no EEG or fNIRS among {listed(raw.ch_names)}. Use --channel NAME=eeg."
+        )
+    if options.stimulus_locked and not len(marks):
+        raise PhysiofuseError(f"{shown(path)} has no stimulus marks. Add annotations, or leave out --stimulus-locked.")
+    try:
+        effects = clean_raw(
+            raw,
+            rows,
+            **{
+                key: getattr(options, key)
+                for key in ("method", "envelope", "sifts", "cut", "frequency_traces", "spikes")
+            },
+            drifts_hz=options.drifts,
+            stimuli=marks if options.stimulus_locked else None,
+        )
+    except PhysiofuseError as error:
+        hint = f" Name one with --channel NAME=eog (or ecg, bvp); its channels are {listed(raw.ch_names)}."
+        raise PhysiofuseError(f"{shown(path)}: {first_line(error)}.{hint * ('no reference' in str(error))}") from None
+    save_fif(raw, out)
+    save(plot_cleaning([(e.modality, e.before, e.after.signal) for e in effects]), out.with_suffix(".png"))
+
+    references = [raw.ch_names[row] for kind in REFERENCES for row in rows.get(kind, [])]
+    say(f"References: {listed(references, 20) or 'none; name one with --channel NAME=eog'}")
+    for effect in effects:
+        say(f"\nRemoved from each channel, in {effect.before.unit}: root mean square (and peak)\n")
+        sizes = [
+            [f"{np.sqrt(np.mean(row**2)):.3g} ({np.abs(row).max():.3g})" if row.any() else "nothing" for row in part]
+            for part in effect.after.removed.values()
+        ]
+        print_table([effect.modality, *effect.after.removed], zip(effect.before.channels, *sizes, strict=True))
+    if options.stimulus_locked:
+        say("The marks shaped this result, so do not use it to classify those stimuli.")
+    say(f"Cleaned: {nearby(out)}\nFigure: {nearby(out.with_suffix('.png'))}")
