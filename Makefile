@@ -15,7 +15,7 @@ demo: setup
 	$(BIN)/python train.py experiment=quickstart
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

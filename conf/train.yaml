@@ -7,6 +7,7 @@ defaults:
   - logger: csv
   - experiment: null
   - ablation: null
+  - sweep: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
@@ -37,6 +38,10 @@ optimizer:
   label_smoothing: 0.0
   lr_decay: 1.0 # multiplies the rate whenever training accuracy falls
   min_lr: 0.0 # stop once the rate is below this
+
+finetune:
+  checkpoint: null # a pretrained name, a model.safetensors or a run folder to start from
+  freeze_encoders: false
 
 hydra:
   output_subdir: null # the run writes config.yaml itself, once it knows that it overwrites nothing

@@ -10,6 +10,7 @@ from pydantic import NonNegativeInt, SerializeAsAny
 from physiofuse.datasets.base import Dataset
 from physiofuse.errors import PhysiofuseError, first_line
 from physiofuse.evaluation.splits import Protocol
+from physiofuse.finetuning import Finetune
 from physiofuse.hardware import Trainer
 from physiofuse.loggers import Logger
 from physiofuse.methods.base import Method
@@ -35,15 +36,19 @@ class Config(Settings):
     optimizer: Optimizer
     trainer: Trainer
     logger: Logger
+    finetune: Finetune
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Config":
+        if values.get("sweep"):
+            raise PhysiofuseError("sweep=NAME is a search. Start it with `physiofuse sweep`, or leave it out.")
         groups: dict[str, type[Settings]] = {
             "preprocess": Preprocess,
             "protocol": Protocol,
             "optimizer": Optimizer,
             "trainer": Trainer,
             "logger": Logger,
+            "finetune": Finetune,
         }
         parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
         parts["data"] = dataset_from(values.get("data"))
@@ -51,6 +56,8 @@ class Config(Settings):
         # A key that starts with an underscore exists only for other keys to refer to.
         config = cls.parse({**{key: value for key, value in values.items() if not key.startswith("_")}, **parts})
         config.trainer.check()
+        config.logger.check()
+        config.finetune.start(config.method)
         return config
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The error that a user can put right, and helpers for its wording."""
 
 import difflib
+import importlib.util
 import shlex
 from collections.abc import Iterable
 from os import PathLike
@@ -33,3 +34,9 @@ def first_line(error: BaseException) -> str:
     """What a library's exception says, short enough to quote."""
     lines = str(error).strip().splitlines()
     return lines[0][:200].rstrip(".") if lines else type(error).__name__
+
+
+def require(package: str, extra: str) -> None:
+    """Raise unless an optional dependency is installed."""
+    if importlib.util.find_spec(package) is None:
+        raise PhysiofuseError(f'This needs {package}. In the checkout, run: pip install ".[{extra}]"')

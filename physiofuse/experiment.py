@@ -2,9 +2,10 @@
 
 import platform
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -15,23 +16,22 @@ import pandas as pd
 
 from physiofuse import checkpoint
 from physiofuse.config import Config
+from physiofuse.corpus import Corpus, extract
+from physiofuse.errors import shown
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions, per_trial, scores
 from physiofuse.evaluation.splits import Split
-from physiofuse.extraction import Corpus, extract
 from physiofuse.features.cache import FeatureCache
 from physiofuse.folds import Fitter, Outcome
 from physiofuse.io.output import write_text
+from physiofuse.loggers import Session
 from physiofuse.methods.loop import Loop, derive_seed
+from physiofuse.model import SUBJECT_SCALING
 from physiofuse.overrides import compose
 from physiofuse.progress import log, track
 from physiofuse.report.networks import plot_networks
 from physiofuse.report.style import save
 from physiofuse.runs import Run, Workspace, claim, read_run
 
-SUBJECT_SCALING = (
-    "Each subject, test subjects too, was scaled by their own unlabelled data. That assumes recordings "
-    "that span the classes as in training, and misleads when they are all of one class."
-)
 _LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
 
 
@@ -50,9 +50,13 @@ def new_folder(name: str) -> Path:
     return Path("runs", name, datetime.now().strftime("%Y-%m-%d_%H-%M-%S-%f"))
 
 
-def read_corpus(config: Config) -> Corpus:
+def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
     """The data set's features, with what reading found logged."""
-    corpus = extract(config.data, config.preprocess, config.method, FeatureCache(config.cache_dir))
+    start = config.finetune.start(config.method)
+    like = start.model.extractor.layout if start else None
+    corpus = extract(config.data, config.preprocess, config.method, FeatureCache(config.cache_dir), like)
+    if quiet:
+        return corpus
     notes = [*corpus.findings.cautions, *data_notes(corpus)]
     for note in notes[:12]:
         log.warning(note)
@@ -70,7 +74,13 @@ def data_notes(corpus: Corpus) -> list[str]:
     return [*corpus.findings.sentences(), *corpus.extractor.method.check(corpus.extractor.layout)]
 
 
-def run(config: Config, folder: Path, corpus: Corpus | None = None, splits: list[Split] | None = None) -> Run:
+def run(
+    config: Config,
+    folder: Path,
+    corpus: Corpus | None = None,
+    splits: list[Split] | None = None,
+    notes: Sequence[str] = (),
+) -> Run:
     """Run or resume an experiment in `folder`. `corpus` and `splits` replace those that `config` gives."""
     with claim(folder) as workspace:
         settings = config.to_dict()
@@ -79,17 +89,23 @@ def run(config: Config, folder: Path, corpus: Corpus | None = None, splits: list
         splits = splits or config.protocol.splits(corpus.examples.table, config.seed)
         workspace.expect("data", {"recordings": corpus.digest})
         write_text(folder / "config.yaml", config.to_yaml())
+        log.info(f"Working in {shown(folder)}; if stopped, repeat the command with that as hydra.run.dir")
         for leak in _leaks(config, corpus):
             log.warning(f"This run leaks. {leak}")
 
-        fitter = Fitter(corpus, config.scaling, config.trainer.device)
+        fitter = new_fitter(config, corpus)
+        if fitter.start:
+            log.info(fitter.start.describe(corpus))
         numbered = list(enumerate(splits))
         outcomes = [_fold(config, fitter, workspace, *item) for item in track(numbered, "Folds", len(splits))]
         result = _score(config, corpus, outcomes, folder)
+        result.metrics["protocol"]["notes"] += notes
         if config.refit:
-            _refit(config, fitter, workspace, result)
+            _refit(config, fitter, workspace, result, corpus.marks)
         if "class_networks" in result.tables:
             save(plot_networks(result), folder / "networks.png")
+        with config.logger.session(folder, "results", settings) as session:
+            session.record({key: result.metrics[key] for key in ("example", "trial", "protocol", "scaling")})
         result.save()
     return read_run(folder)
 
@@ -99,9 +115,18 @@ def new_loop(config: Config, number: int, **options: Any) -> Loop:
     return Loop(config.optimizer, config.trainer.arguments(), derive_seed(config.seed, number), **options)
 
 
-def _kept_loop(config: Config, workspace: Workspace, number: int, name: str, **options: Any) -> Loop:
-    logger = partial(config.logger.for_stage, workspace.folder / "logs" / name)
-    return new_loop(config, number, title=name.replace("_", " "), folder=workspace.part(name), logger=logger, **options)
+def new_fitter(config: Config, corpus: Corpus) -> Fitter:
+    return Fitter(corpus, config.scaling, config.trainer.device, config.finetune.start(config.method))
+
+
+@contextmanager
+def _kept_loop(
+    config: Config, workspace: Workspace, number: int, name: str, **options: Any
+) -> Iterator[tuple[Loop, Session]]:
+    """A loop that logs and can resume."""
+    with config.logger.session(workspace.folder, name, config.to_dict()) as session:
+        options |= {"title": name.replace("_", " "), "folder": workspace.part(name), "logger": session.for_stage}
+        yield new_loop(config, number, **options), session
 
 
 def _fold(config: Config, fitter: Fitter, workspace: Workspace, number: int, split: Split) -> Outcome:
@@ -111,9 +136,11 @@ def _fold(config: Config, fitter: Fitter, workspace: Workspace, number: int, spl
         log.info(f"{name}: finished earlier")
     else:
         started = time.perf_counter()
-        outcome = fitter.evaluate(split, _kept_loop(config, workspace, number, name))
-        confusion = confusions(outcome.tables["predictions"], fitter.examples.classes).sum(axis=0)
-        score = float(balanced_accuracy(confusion))
+        with _kept_loop(config, workspace, number, name) as (loop, session):
+            outcome = fitter.evaluate(split, loop)
+            confusion = confusions(outcome.tables["predictions"], fitter.examples.classes).sum(axis=0)
+            score = float(balanced_accuracy(confusion))
+            session.record({"balanced_accuracy": score, **outcome.facts["chosen"]})
         Run(part, {"facts": {**outcome.facts, "balanced_accuracy": score}}, outcome.tables).save()
         owner = "" if split.subject is None else f" of {split.subject}"
         log.info(f"fold {split.fold}{owner}: balanced accuracy {score:.3f} ({time.perf_counter() - started:.0f} s)")
@@ -122,11 +149,13 @@ def _fold(config: Config, fitter: Fitter, workspace: Workspace, number: int, spl
 
 
 def _leaks(config: Config, corpus: Corpus) -> list[str]:
-    shared = corpus.findings.shared_samples
-    if config.protocol.unit == "subject" or not shared:
-        return config.protocol.leaks()
-    more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
-    return [*config.protocol.leaks(), f"{shared[0]}{more} They can fall on both sides of a split."]
+    leaks, shared = config.protocol.leaks(), corpus.findings.shared_samples
+    if shared and config.protocol.unit != "subject":
+        more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
+        leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
+    if (start := config.finetune.start(config.method)) and start.marks & corpus.marks:
+        leaks.append("The checkpoint that training started from was itself trained on some of these recordings.")
+    return leaks
 
 
 def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path) -> Run:
@@ -163,6 +192,7 @@ def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path
             "notes": data_notes(corpus),
             "skipped": [{"source": item.source, "reason": item.reason} for item in corpus.findings.skipped],
         },
+        "started_from": config.finetune.checkpoint,
         "folds": [outcome.facts for outcome in outcomes],
         "seed": config.seed,
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
@@ -170,14 +200,15 @@ def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path
     return Run(folder, metrics, tables)
 
 
-def _refit(config: Config, fitter: Fitter, workspace: Workspace, result: Run) -> None:
+def _refit(config: Config, fitter: Fitter, workspace: Workspace, result: Run, marks: frozenset[str]) -> None:
     """Train on every row, with the median of what the folds chose on their validation rows."""
     folds = result.metrics["folds"]
     chosen = pd.DataFrame([fold["chosen"] for fold in folds]).median().to_dict()
     log.info("refitting on all the data")
-    loop = _kept_loop(config, workspace, len(folds), "refit", chosen=chosen)
-    model, _ = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)
+    with _kept_loop(config, workspace, len(folds), "refit", chosen=chosen) as (loop, _):
+        model = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)[0]
     provenance = {key: result.metrics[key] for key in ("name", "example", "trial", "protocol", "seed", "versions")}
     data = {key: result.metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}
     provenance |= {"data": data, "chosen": chosen, "scaling_note": result.metrics["scaling_note"]}
+    provenance["recordings"] = sorted(marks | (fitter.start.marks if fitter.start else set()))
     checkpoint.save(replace(model, provenance=provenance), result.folder / "model.safetensors")

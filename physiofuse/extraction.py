@@ -1,28 +1,27 @@
-"""From a stream of trials to a table of examples over cached features."""
+"""From one trial to its features and its examples."""
 
 import hashlib
 import inspect
 import json
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from physiofuse.datasets.base import Dataset, Item, Skipped
-from physiofuse.datasets.findings import Copies, Findings
+from physiofuse.datasets.base import Item
+from physiofuse.datasets.findings import Findings
 from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.features.cache import Entry, FeatureCache
 from physiofuse.features.examples import Examples, segments
 from physiofuse.features.frames import frame_count
 from physiofuse.methods.base import Method
-from physiofuse.ordering import natural_order
 from physiofuse.preprocessing.layout import Layout, channel_key
-from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
-from physiofuse.progress import track
+from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial
+from physiofuse.progress import log, track
 from physiofuse.trial import Trial
 
 
@@ -62,23 +61,20 @@ class Extractor:
         table = segments(entry.facts["duration"], gaps, method.window_s, method.hop_s, method.segment_s)
         if table.empty:
             raise UnusableTrial(f"{trial.name}: more than a quarter of every example is missing.")
-        findings.add(trial.name, [*trial.notes, *entry.facts["notes"]])
+        findings.add(trial.name, [*trial.notes, *entry.facts["notes"], *_unused_channels(trial, self.layout)])
         if len(table) <= table["order"].max() or not table["last"].any():
             findings.add(trial.name, ["examples with more than a quarter missing were left out"])
         return table.assign(subject=trial.subject, trial=trial.id, label=trial.label, entry=number)
 
     def _key(self, trial: Trial, digests: dict[str, str]) -> str:
-        method = self.method
-        names = method.feature_settings
-        used = None if names is None else {*names, "window_s", "hop_s"}
         baseline = trial.baseline if self.preprocess.baseline else {}
         content = {
             "signals": [(m, digests[m], s.sfreq, s.channels, s.unit) for m, s in trial.signals.items()],
             "baseline": [(m, s.digest(), s.sfreq, s.channels, s.unit) for m, s in baseline.items()],
             "layout": [(modality, entry.model_dump()) for modality, entry in self.layout.items()],
             "preprocess": self.preprocess.model_dump(),
-            "method": [type(method).features.__qualname__, method.model_dump(mode="json", include=used)],
-            "code": _code_digest(type(method)),
+            "method": self.method.feature_key(),
+            "code": _code_digest(type(self.method)),
         }
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
@@ -97,111 +93,34 @@ def _code_digest(method: type[Method]) -> str:
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
-@dataclass(frozen=True)
-class Corpus:
-    """A whole data set, ready to split."""
-
-    extractor: Extractor
-    examples: Examples
-    findings: Findings
-    digest: str
-
-
-def extract(dataset: Dataset, preprocess: Preprocess, method: Method, cache: FeatureCache) -> Corpus:
-    """Read a data set, one trial at a time.
-
-    The layout depends on all trials. It is guessed from the first, which is right when all were recorded
-    alike; otherwise the data set is read a second time.
-    """
-    recorded: list[Layout] = []
-
-    def surveyed() -> Iterator[Item]:
-        for item in dataset.trials():
-            if isinstance(item, Trial):
-                recorded.append(formats_of(item))
-            yield item
-
-    stream = iter(track(surveyed(), "Reading trials"))
-    builder = _Builder(dataset, cache)
-    for item in stream:
-        if recorded and builder.extractor is None:
-            try:
-                builder.extractor = Extractor(preprocess, method, preprocess.layout(recorded, dataset.modalities))
-            except PhysiofuseError:
-                break
-            method.check(builder.extractor.layout)
-        if recorded and recorded[-1] != recorded[0]:
-            break
-        builder.add(item)
-    else:
-        return builder.finish()
-
-    for _ in stream:
-        pass
-    builder = _Builder(dataset, cache)
-    builder.extractor = Extractor(preprocess, method, preprocess.layout(recorded, dataset.modalities))
-    method.check(builder.extractor.layout)
-    for item in track(dataset.trials(), "Reading trials", len(recorded)):
-        builder.add(item)
-    return builder.finish()
-
-
-class _Builder:
-    def __init__(self, dataset: Dataset, cache: FeatureCache) -> None:
-        self.dataset, self.cache = dataset, cache
-        self.extractor: Extractor | None = None
-        self.findings = Findings()
-        self.entries: list[Entry] = []
-        self.tables: list[pd.DataFrame] = []
-        self.copies = Copies()
-        self.hash = hashlib.sha256()
-
-    def add(self, trial: Item) -> None:
-        if not isinstance(trial, Trial):
-            self.findings.record(trial)
-            return
-        assert self.extractor is not None
-        if trial.label is None or not trial.subject or not trial.id:
-            raise PhysiofuseError(f"{trial.name} lacks a subject, an id or a label. Training needs all three.")
-        digests = self.copies.check(trial)
-        try:
-            entry = self.extractor.entry(trial, self.cache, digests)
-            self.tables.append(self.extractor.rows(trial, entry, len(self.entries), self.findings))
-        except UnusableTrial as error:
-            self.findings.skipped.append(Skipped(trial.name, str(error).removeprefix(f"{trial.name}: ")))
-            return
-        except PhysiofuseError as error:
-            if not str(error).startswith(trial.name):
-                raise
-            self.findings.skipped.append(self.dataset.skip(trial.name, error))
-            return
-        self.entries.append(entry)
-        self.findings.add(trial.name, unused_channels(trial, self.extractor.layout))
-        self.hash.update(json.dumps([trial.subject, trial.id, trial.label, digests]).encode())
-
-    def finish(self) -> Corpus:
-        if self.extractor is None or not self.entries:
-            reasons = " ".join(self.findings.sentences()[:3]) or "Check data.root and data.subjects."
-            raise PhysiofuseError(f"The data set gave no usable trial. {reasons}")
-        table = pd.concat(self.tables, ignore_index=True)
-        labels = Counter(table["label"])
-        classes = tuple(name for name in self.dataset.class_order() if name in labels)
-        classes += tuple(name for name in natural_order(table["label"]) if name not in classes)
-        if len(classes) < 2:
-            raise PhysiofuseError(
-                f"Every trial has the label {classes[0]!r}, and classifying needs two. Check the labels or threshold."
-            )
-        table["target"] = pd.Index(classes).get_indexer(pd.Index(table.pop("label")))
-        self.findings.shared_samples = [*self.copies.within_subjects, *self.dataset.shared_samples()]
-        return Corpus(self.extractor, Examples(self.entries, table, classes), self.findings, self.hash.hexdigest())
-
-
-def unused_channels(trial: Trial, layout: Layout) -> list[str]:
+def _unused_channels(trial: Trial, layout: Layout) -> list[str]:
     """Notes on the channels of used modalities that the layout lacks."""
     notes = []
     for modality, signal in trial.signals.items():
         if modality in layout and len(signal.channels) > 1 and layout[modality].source == modality:
             wanted = {channel_key(name, modality) for name in layout[modality].channels}
             if extra := [name for name in signal.channels if channel_key(name, modality) not in wanted]:
-                notes.append(f"{modality} {listed(extra)}: not in most recordings, so not used")
+                notes.append(f"{modality} {listed(extra)}: not among the channels in use")
     return notes
+
+
+def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[str, ...]) -> Examples:
+    """The examples of new trials, for a trained model. Their table keeps any `label` as text."""
+    findings = Findings()
+    tables: list[pd.DataFrame] = []
+    entries: list[Entry] = []
+    names: Counter[tuple[str, str]] = Counter()
+    for trial in track(items, "Reading trials"):
+        if not isinstance(trial, Trial):
+            findings.record(trial)
+            continue
+        names[trial.subject, trial.id] += 1
+        if (count := names[trial.subject, trial.id]) > 1:
+            trial = replace(trial, id=f"{trial.id} ({count})")
+        entries.append(extractor.entry(trial, FeatureCache(None), {}))
+        tables.append(extractor.rows(trial, entries[-1], len(tables), findings))
+    for note in (*findings.cautions, *findings.sentences()):
+        log.warning(note)
+    if not tables:
+        raise PhysiofuseError("There is nothing to read. Give at least one recording.")
+    return Examples(entries, pd.concat(tables, ignore_index=True).assign(target=-1), classes)

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import torch
 
+from physiofuse.corpus import Corpus
 from physiofuse.evaluation.metrics import probability_columns
 from physiofuse.evaluation.splits import Split
-from physiofuse.extraction import Corpus
 from physiofuse.features.examples import Examples
+from physiofuse.finetuning import Start
 from physiofuse.methods.base import Tables
 from physiofuse.methods.loop import Loop
 from physiofuse.model import Model, Scaling, fit_scaler, subject_scalers
@@ -28,7 +29,8 @@ class Outcome:
 class Fitter:
     """Fits fresh models on rows of one corpus."""
 
-    def __init__(self, corpus: Corpus, scaling: Scaling, device: torch.device) -> None:
+    def __init__(self, corpus: Corpus, scaling: Scaling, device: torch.device, start: Start | None = None) -> None:
+        self.start = start
         self.extractor, self.scaling, self.device = corpus.extractor, scaling, device
         self.examples = corpus.examples
         if scaling == "subject":
@@ -37,9 +39,11 @@ class Fitter:
     def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
         """A trained model, and what it chose on `validation`."""
         method = self.extractor.method
-        shapes = {name: tuple(values.shape[1:]) for name, values in train.entries[0].arrays.items()}
+        shapes = train.shapes
         torch.manual_seed(loop.seed)
         network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.device)
+        if self.start:
+            self.start.apply(network, self.extractor, train.classes)
         scaler = fit_scaler(train, method) if self.scaling == "train" else None
         model = Model(self.extractor, shapes, train.classes, network, scaler)
         return model, method.fit(network, model.scaled(train), model.scaled(validation), loop)

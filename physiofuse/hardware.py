@@ -7,10 +7,11 @@ import torch
 from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveInt, field_validator
 
 from physiofuse.errors import PhysiofuseError, first_line, suggestion
+from physiofuse.methods.loop import quiet_lightning
 from physiofuse.settings import Settings
 
 # Each stage sets these itself.
-_RESERVED = ("logger", "callbacks", "enable_checkpointing", "enable_progress_bar", "use_distributed_sampler")
+_RESERVED = ("logger", "callbacks", "enable_checkpointing", "enable_progress_bar", "use_distributed_sampler", "plugins")
 
 
 class Trainer(Settings):
@@ -42,10 +43,13 @@ class Trainer(Settings):
         if isinstance(self.devices, list):
             count = len(self.devices)
         else:
-            count = self.devices if self.devices not in (-1, "auto") else max(torch.cuda.device_count(), 1)
+            count = self.devices if isinstance(self.devices, int) and self.devices > 0 else self._available()
         devices = self.devices if self.device.type == "cuda" else count
-        strategy = "ddp_spawn" if int(count) > 1 else "auto"
+        strategy = "ddp_spawn" if count > 1 else "auto"
         return {**self.model_dump(), "accelerator": self.device.type, "devices": devices, "strategy": strategy}
+
+    def _available(self) -> int:
+        return torch.cuda.device_count() if self.device.type == "cuda" else 1 if self.strategy == "auto" else 2
 
     def check(self) -> None:
         """Raise if this machine cannot do as asked."""
@@ -58,6 +62,7 @@ class Trainer(Settings):
             return
         import pytorch_lightning as pl
 
+        quiet_lightning()
         allowed = [name for name in inspect.signature(pl.Trainer).parameters if name not in _RESERVED]
         for key in self.model_extra or {}:
             if key not in allowed:

@@ -25,6 +25,10 @@ def plain(config: DictConfig) -> dict[str, Any]:
     return dict(values)
 
 
+def as_yaml(values: dict[str, Any]) -> str:
+    return OmegaConf.to_yaml(values)
+
+
 def compose(overrides: Sequence[str], config_dir: Path | None = None) -> dict[str, Any]:
     """The values of `conf/train.yaml` under `overrides`. `config_dir` holds more config groups."""
     overrides = quote_paths(overrides)

@@ -1,5 +1,7 @@
 """Small experiments and files that many tests share."""
 
+import sys
+import time
 from pathlib import Path
 
 import edfio
@@ -74,3 +76,17 @@ def write_edf(path, channels, sfreq=128, unit="uV"):
 def named(*signals):
     """Signals in the form that `write_edf` takes."""
     return {name: (row, s.sfreq, s.unit) for s in signals for name, row in zip(s.channels, s.data, strict=True)}
+
+
+def command(*arguments):
+    """The arguments that run `physiofuse` in a new process."""
+    return [sys.executable, "-c", "from physiofuse.cli import main; raise SystemExit(main())", *map(str, arguments)]
+
+
+def wait_for(condition, process, seconds=180):
+    """Poll until `condition()` holds. Fails if `process` ends first."""
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

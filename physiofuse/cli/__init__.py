@@ -16,7 +16,10 @@ __all__ = ["main"]
 # Each is a module here with a `main(arguments)`, imported only when it is run.
 _COMMANDS = {
     "train": "run an experiment: cross-validate, and save a model",
+    "sweep": "search hyperparameters, away from the test subjects",
     "inspect": "show what is understood of a recording or a manifest",
+    "predict": "classify new recordings with a trained model",
+    "align": "measure the lags in new recordings with a trained model",
     "clean": "remove eye and pulse artefacts from EEG and fNIRS",
     "changes": "find when a recording departs from a calibration period",
 }

@@ -13,6 +13,7 @@ from omegaconf import DictConfig
 
 from physiofuse.cli import show_notes
 from physiofuse.cli.printing import print_run
+from physiofuse.errors import PhysiofuseError
 from physiofuse.overrides import plain, quote_paths, short_errors
 from physiofuse.progress import log
 from physiofuse.resources import resource
@@ -26,14 +27,21 @@ def main(arguments: Sequence[str]) -> None:
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         short_errors(arguments),
     ):
-        hydra.main(str(resource("conf")), "train", version_base="1.3")(job)()
+        try:
+            hydra.main(str(resource("conf")), "train", version_base="1.3")(job)()
+        except _Mistake as mistake:
+            raise mistake.args[0] from None
+
+
+class _Mistake(BaseException):
+    """Carries a user's error past Hydra, which would put every override in front of it."""
 
 
 def job(values: DictConfig) -> None:
     """One run. A launcher may call this in another process."""
     show_notes()
     folder = Path(HydraConfig.get().runtime.output_dir)
-    if HydraConfig.get().mode == hydra.types.RunMode.MULTIRUN:
+    if in_grid := HydraConfig.get().mode == hydra.types.RunMode.MULTIRUN:
         log.info(f"job {HydraConfig.get().job.num}: {' '.join(HydraConfig.get().overrides.task)}")
     try:
         settings = plain(values)
@@ -41,6 +49,10 @@ def job(values: DictConfig) -> None:
         from physiofuse.experiment import run
 
         print_run(run(Config.from_dict(settings), folder))
+    except PhysiofuseError as error:
+        if in_grid:  # the other jobs go on, and Hydra says which one failed
+            raise
+        raise _Mistake(error) from None
     finally:
         with suppress(OSError):
             folder.rmdir()  # only if the run failed before writing anything

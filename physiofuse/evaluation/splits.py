@@ -46,23 +46,42 @@ class Protocol(Settings):
 
     def splits(self, table: pd.DataFrame, seed: int) -> list[Split]:
         """Split a table with `subject, trial, start, target`. Every row is a test row exactly once."""
-        groups = group_codes(table, self.unit)
-        subjects = natural_order(table["subject"]) if self.per_subject else [None]
-        targets = table["target"].to_numpy()
-        splits = []
-        for number, subject in enumerate(subjects):
-            rows = np.arange(len(table)) if subject is None else np.flatnonzero(table["subject"] == subject)
+        groups, splits = group_codes(table, self.unit), []
+        for number, (subject, rows) in enumerate(self._pools(table)):
             units = np.unique(groups[rows])
             folds = self._fold_count(len(units), subject)
             if self.name != "leave_one_subject_out":
                 units = np.random.default_rng([seed, number]).permutation(units)
             for fold, held in enumerate(np.array_split(units, folds)):
                 is_test = np.isin(groups[rows], held)
-                rest = rows[~is_test]
-                rng = np.random.default_rng([seed, number, fold + 1])
-                is_validation = _cut_validation(groups[rest], targets[rest], self.validation, rng)
-                splits.append(Split(fold, rest[~is_validation], rest[is_validation], rows[is_test], subject))
+                parts = self._train_and_validation(table, groups, rows[~is_test], [seed, number, fold + 1])
+                splits.append(Split(fold, *parts, rows[is_test], subject))
         return splits
+
+    def holdout(self, table: pd.DataFrame, is_test: np.ndarray, seed: int) -> list[Split]:
+        """One fold with the given test rows."""
+        groups = group_codes(table, self.unit)
+        return [
+            Split(
+                0,
+                *self._train_and_validation(table, groups, rows[~is_test[rows]], [seed, number]),
+                rows[is_test[rows]],
+                subject,
+            )
+            for number, (subject, rows) in enumerate(self._pools(table))
+        ]
+
+    def _pools(self, table: pd.DataFrame) -> list[tuple[str | None, np.ndarray]]:
+        if not self.per_subject:
+            return [(None, np.arange(len(table)))]
+        return [(subject, np.flatnonzero(table["subject"] == subject)) for subject in natural_order(table["subject"])]
+
+    def _train_and_validation(
+        self, table: pd.DataFrame, groups: np.ndarray, rows: np.ndarray, seed: list[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        targets = table["target"].to_numpy()[rows]
+        is_validation = _cut_validation(groups[rows], targets, self.validation, np.random.default_rng(seed))
+        return rows[~is_validation], rows[is_validation]
 
     def _fold_count(self, units: int, subject: str | None) -> int:
         folds = units if self.name == "leave_one_subject_out" or self.folds is None else self.folds

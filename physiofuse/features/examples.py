@@ -54,6 +54,11 @@ class Examples:
         """The class index of each example."""
         return self.table["target"].to_numpy(copy=True)
 
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of one frame of each feature."""
+        return {name: tuple(values.shape[1:]) for name, values in self.entries[0].arrays.items()}
+
     def means(self, names: Sequence[str] | None = None) -> np.ndarray:
         """Features averaged over each example's frames, as one `(examples, features)` matrix."""
         rows = [torch.cat([frames[name].mean(dim=0).flatten() for name in names or frames]) for frames in self]

@@ -16,7 +16,7 @@ from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.features.examples import Examples, Frames
 from physiofuse.features.frames import frames_of
 from physiofuse.methods.loop import Batch, Items, Loop
-from physiofuse.preprocessing.layout import Layout
+from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.settings import Settings
 from physiofuse.trial import Trial
 
@@ -66,6 +66,11 @@ class Method(Settings):
         A batch has each feature as `(batch, frames, ...)`, padded with zeros, and `lengths`.
         """
 
+    def feature_key(self) -> list[Any]:
+        """All that `features` depends on, but for the trial and the code."""
+        used = None if self.feature_settings is None else {*self.feature_settings, "window_s", "hop_s"}
+        return [type(self).features.__qualname__, self.model_dump(mode="json", include=used)]
+
     def windows(self, trial: Trial, modality: str) -> np.ndarray:
         """One modality cut into this method's frames, `(frames, channels, samples)`."""
         return frames_of(trial.signals[modality], trial.duration, self.window_s, self.hop_s)
@@ -96,6 +101,15 @@ class Method(Settings):
     def embed(self, network: nn.Module, batch: Batch) -> Tensor:
         """A vector per example: `network.embed(batch)` if there is one, else the logits."""
         return getattr(network, "embed", network)(batch)
+
+    def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str]]:
+        """For fine-tuning: the submodules that may take a checkpoint's weights, and which of them are encoders.
+
+        By default all carry over if the channels are the same, and all but the last layer count as encoders.
+        """
+        layers = [name for name, module in network.named_modules() if list(module.parameters(recurse=False))]
+        body = [name for name in layers if name][:-1]
+        return ([""], body) if same_channels(old, new) else ([], [])
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         """Tables about one fold's model and its unlabelled test rows. Each is saved as `<name>.csv`."""

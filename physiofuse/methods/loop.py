@@ -1,5 +1,7 @@
 """How one model is trained: the settings that methods receive, free of Lightning until it is needed."""
 
+import logging
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
@@ -63,6 +65,13 @@ class Loop:
 def derive_seed(*numbers: int) -> int:
     """One well-mixed seed from several numbers."""
     return int(np.random.SeedSequence(numbers).generate_state(1)[0])
+
+
+def quiet_lightning() -> None:
+    """Turn off Lightning's banners and advice, which it would repeat for every stage. Call it after the import."""
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    warnings.filterwarnings("ignore", module=r"(pytorch_lightning|lightning_fabric)\.")
 
 
 def device_of(module: nn.Module) -> torch.device:

@@ -1,24 +1,27 @@
 """One stage of training under Lightning: seeded per epoch, stopped on validation loss, and resumable."""
 
 import copy
-import logging
 import math
-import warnings
+import multiprocessing
 from collections.abc import Iterator
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
 from pytorch_lightning.callbacks import ModelCheckpoint
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.plugins.io import TorchCheckpointIO
+from pytorch_lightning.strategies import DDPStrategy
 from safetensors.torch import load_file, save
 from torch import Tensor
 from torch.utils.data import DataLoader, Sampler
 
 from physiofuse.errors import PhysiofuseError
 from physiofuse.io.output import atomic
-from physiofuse.methods.loop import Batch, Collate, Items, Loop, Optimizer, derive_seed
+from physiofuse.methods.loop import Batch, Collate, Items, Loop, Optimizer, derive_seed, quiet_lightning
 from physiofuse.progress import bar
 
 CURVES = ("train_loss", "val_loss", "train_accuracy", "val_accuracy")
@@ -78,7 +81,7 @@ class Stage(pl.LightningModule):
     def on_train_start(self) -> None:
         self.trainer.should_stop |= self.finished
 
-    def on_train_end(self) -> None:
+    def on_fit_end(self) -> None:
         if self.best_weights:
             self.load_state_dict({**self.best_weights, "history": self.history})
 
@@ -108,6 +111,22 @@ class _Batches(Sampler[list[int]]):
         yield from (part.tolist() for part in np.array_split(mine, len(self)))
 
 
+class _Data(pl.LightningDataModule):
+    """A loader draws a seed whenever it starts. A generator of its own keeps that draw out of the training's."""
+
+    def __init__(self, stage: Stage, train: Any, validation: Any, collate: Collate) -> None:
+        super().__init__()
+        self.stage, self.train, self.validation, self.collate = stage, train, validation, collate
+
+    def train_dataloader(self) -> DataLoader[Any]:
+        batches = _Batches(len(self.train), self.stage)
+        return DataLoader(self.train, batch_sampler=batches, collate_fn=self.collate, generator=torch.Generator())
+
+    def val_dataloader(self) -> DataLoader[Any]:
+        size = self.stage.settings.batch_size
+        return DataLoader(self.validation, size, collate_fn=self.collate, generator=torch.Generator())
+
+
 class _Progress(pl.Callback):
     def __init__(self, title: str) -> None:
         self.title = title
@@ -128,6 +147,12 @@ class _Progress(pl.Callback):
         getattr(self, "stack", ExitStack()).close()
 
 
+class _AtomicCheckpoints(TorchCheckpointIO):
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        with atomic(Path(path)) as temporary:
+            torch.save(checkpoint, temporary)
+
+
 class _Quiet(pl.Callback):
     """Silences Lightning's advice in spawned processes too."""
 
@@ -135,15 +160,13 @@ class _Quiet(pl.Callback):
         return _Quiet, ()
 
     def __init__(self) -> None:
-        for name in ("pytorch_lightning", "lightning_fabric"):
-            logging.getLogger(name).setLevel(logging.WARNING)
-        warnings.filterwarnings("ignore", module=r"(pytorch_lightning|lightning_fabric)\.")
+        quiet_lightning()
 
 
 def run_stage(stage: Stage, name: str, train: Items, validation: Items, collate: Collate, loop: Loop) -> int:
     """Train `stage`, or pick it up from `loop.folder`. Returns the number of epochs up to the best one."""
     done = loop.folder / f"{name}.safetensors" if loop.folder else None
-    devices = {tensor.device for tensor in stage.parameters()}
+    device = next(stage.parameters()).device
     if done and done.exists():
         stage.load_state_dict(load_file(done))
     else:
@@ -151,7 +174,7 @@ def run_stage(stage: Stage, name: str, train: Items, validation: Items, collate:
         if done:
             with atomic(done) as temporary:
                 temporary.write_bytes(save({key: value.contiguous() for key, value in stage.state_dict().items()}))
-    stage.to(next(iter(devices))).eval()  # Lightning leaves a module on the CPU
+    stage.to(device).eval()  # Lightning leaves a module on the CPU
     for epoch, values in enumerate(stage.history[stage.history[:, 0].isfinite()].tolist(), start=1):
         loop.curves.append({"stage": name, "epoch": epoch, **dict(zip(CURVES, values, strict=True))})
     return int(stage.best_epoch) + 1
@@ -162,22 +185,26 @@ def _fit(stage: Stage, name: str, train: Items, validation: Items, collate: Coll
     last = loop.folder / f"{name}.ckpt" if loop.folder else None
     if last:
         callbacks.append(ModelCheckpoint(last.parent, name, enable_version_counter=False, save_on_train_epoch_end=True))
+    arguments = {"num_sanity_val_steps": 0, "enable_model_summary": False, **loop.trainer, "max_epochs": stage.epochs}
+    if not len(validation):
+        arguments["limit_val_batches"] = 0
+    if arguments.get("strategy") == "ddp_spawn" and "forkserver" in multiprocessing.get_all_start_methods():
+        # Every stage starts its own processes. A server that has done the imports saves ten seconds each time.
+        multiprocessing.set_forkserver_preload(["physiofuse.methods.classifier"])
+        start_method: Any = "forkserver"
+        arguments["strategy"] = DDPStrategy(start_method=start_method)
     trainer = pl.Trainer(
-        **{"num_sanity_val_steps": 0, "enable_model_summary": False, **loop.trainer, "max_epochs": stage.epochs},
+        **arguments,
         logger=loop.logger(name),
         callbacks=callbacks,
         enable_checkpointing=last is not None,
         enable_progress_bar=False,
         use_distributed_sampler=False,
+        # One job is one run. Left to itself, Lightning would take a SLURM job's tasks for its own processes.
+        plugins=[LightningEnvironment(), _AtomicCheckpoints()],
     )
-    # A loader draws a seed whenever it starts. Its own generator keeps that draw out of the training's.
-    options: dict[str, Any] = {"collate_fn": collate, "generator": torch.Generator()}
-    train_set: Any = train
-    validation_set: Any = validation
-    trainer.fit(
-        stage.train(),
-        DataLoader(train_set, batch_sampler=_Batches(len(train), stage), **options),
-        DataLoader(validation_set, stage.settings.batch_size, **options) if len(validation) else None,
-        ckpt_path=last if last and last.exists() else None,
-        weights_only=True,
-    )
+    for module in stage.train().modules():
+        if (parameters := list(module.parameters())) and not any(each.requires_grad for each in parameters):
+            module.eval()  # a frozen encoder keeps its batch statistics too
+    resume = last if last and last.exists() else None
+    trainer.fit(stage, datamodule=_Data(stage, train, validation, collate), ckpt_path=resume, weights_only=True)

@@ -24,6 +24,12 @@ class Format(Settings):
 Layout = dict[str, Format]
 
 
+def same_channels(first: Layout, second: Layout) -> bool:
+    """Whether both have the same modalities and channels in the same order. A lone channel's name is ignored."""
+    names = [[(m, e.channels if len(e.channels) > 1 else None) for m, e in each.items()] for each in (first, second)]
+    return names[0] == names[1]
+
+
 def channel_key(name: str, modality: str) -> str:
     """What two spellings of one channel have in common."""
     site = electrode(name) if modality == "eeg" else None

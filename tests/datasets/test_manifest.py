@@ -121,7 +121,7 @@ def test_missing_flat_and_odd_channels_follow_the_policy_and_are_reported(tmp_pa
     assert run.metrics["data"]["notes"] == [
         "Skipped 1 (trial 5 of subject s2): every emg channel is flat or mostly missing.",
         "trial 0 of subject s0: eeg O1: flat or missing, rebuilt from the other channels",
-        "trial 0 of subject s0: eeg Pz: not in most recordings, so not used",
+        "trial 0 of subject s0: eeg Pz: not among the channels in use",
         "trial 3 of subject s1: eeg Cz: flat or missing, rebuilt from the other channels",
     ]
     status, out, _ = cli("inspect", "trials.csv")

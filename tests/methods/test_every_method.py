@@ -1,5 +1,6 @@
 """What every method must do. A new file in conf/method is covered without a change here."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 
@@ -99,3 +100,39 @@ def test_it_saves_and_loads_to_equal_predictions(method, tmp_path):
     model, examples = trained(method)
     checkpoint.save(replace(model, provenance={"name": "test"}), tmp_path / "model.safetensors")
     assert np.array_equal(probabilities(physiofuse.load(tmp_path), examples), probabilities(model, examples))
+
+
+def test_predictions_from_raw_files_equal_those_of_the_run_that_saved_the_model(method, roots, tmp_path, monkeypatch):
+    kept, save = [], checkpoint.save
+    monkeypatch.setattr(checkpoint, "save", lambda model, path: kept.append(model) or save(model, path))
+    overrides = (f"method={method}", "data=manifest", f"data.root={roots['manifest']}", *QUICK)
+    physiofuse.train(*overrides, folder=tmp_path / "run")
+    expected = kept[0].predict_examples(read_corpus(configure(*overrides)).examples)
+    loaded = physiofuse.load(tmp_path / "run")
+    assert loaded.predict(roots["manifest"]).drop(columns="label").equals(expected)
+    assert len(loaded.embed(roots["manifest"])) == len(expected)
+
+
+def test_its_forward_pass_makes_no_tensor_on_a_fixed_device(method):
+    model, examples = trained(method)
+    batch = {name: values.to("meta") for name, values in batch_of(model, examples).items()}
+    network = deepcopy(model.network).to("meta")
+    for training in (True, False):
+        assert network.train(training)(batch).is_meta
+    if aligner := getattr(network, "aligner", None):
+        frames = {name: values.to("meta") for name, values in examples[0].items()}
+        views = aligner(frames, [len(frames["eeg"])])
+        assert all(physiofuse.alignment.cca_loss(*aligner.project(name, *views[name])).is_meta for name in views)
+
+
+def test_it_trains_under_bfloat16_autocast(method):
+    run = physiofuse.train(f"method={method}", *DATA, *QUICK, "trainer.precision=bf16-mixed", "refit=false")
+    assert np.allclose(run.predictions.filter(like="p_").sum(axis=1), 1)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
+def test_it_trains_on_cuda_and_predicts_there_as_on_the_cpu(method):
+    run = physiofuse.train(f"method={method}", *DATA, *QUICK, "trainer=gpu")
+    examples = trained(method)[1]
+    on_gpu, on_cpu = (probabilities(physiofuse.load(run.folder, device=device), examples) for device in ("cuda", "cpu"))
+    assert on_gpu == pytest.approx(on_cpu, abs=0.02)

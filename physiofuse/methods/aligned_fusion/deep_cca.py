@@ -63,6 +63,8 @@ def fit_aligner(
     if settings.kind == "ctw":
         aligner.fit_spaces(train, _CTW_ROUNDS, aligner.first_guess(train))
         return {}
+    if not any(parameter.requires_grad for parameter in aligner.parameters()):
+        return {}
     epochs = round(loop.chosen.get("aligner_epochs", min(settings.epochs, loop.trainer["max_epochs"])))
     best = run_stage(DeepCCA(aligner, loop, epochs, train), "aligner", train, validation, collate_sequences, loop)
     aligner.fit_spaces(train, rounds=3)

@@ -25,7 +25,7 @@ from physiofuse.methods.aligned_fusion.network import (
 )
 from physiofuse.methods.base import Method, Tables
 from physiofuse.methods.loop import Batch, Loop
-from physiofuse.preprocessing.layout import Layout
+from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.settings import Share
 from physiofuse.trial import Trial
 
@@ -105,6 +105,16 @@ class AlignedFusion(Method):
 
     def collate(self, items: Sequence[Frames]) -> Batch:
         return collate_fused(items)
+
+    def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str]]:
+        """A topomap's pixels mean the same on any cap, so its encoder carries over whatever the electrodes."""
+        encoders = [
+            f"classifier.encoders.{name}"
+            for name in set(old) & set(new)
+            if name == "eeg" or len(old[name].channels) == len(new[name].channels)
+        ]
+        encoders += ["aligner"] * (same_channels(old, new) and network.aligner is not None)
+        return encoders + ["classifier.sequence", "classifier.head"] * (list(old) == list(new)), encoders
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         assert isinstance(network, AlignedNetwork)

@@ -1,0 +1,23 @@
+"""Measure by how many seconds each modality follows the first. Writes a row of CSV per frame and modality."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from physiofuse.cli.options import reading
+from physiofuse.cli.predict import parse
+from physiofuse.cli.printing import emit
+from physiofuse.progress import log
+
+
+def main(arguments: Sequence[str]) -> None:
+    options = parse("align", __doc__, arguments)
+    from physiofuse.checkpoint import load
+
+    lags = load(options.model).align(options.files, **reading(options))
+    for modality, rows in pd.DataFrame(lags.attrs["coupling"]).groupby("modality"):
+        log.info(
+            f"{modality}: correlation {rows['correlation'].mean():.2f} along the path, and "
+            f"{rows['mismatched'].mean():.2f} for mismatched signals. Trust lags only if the first is far higher."
+        )
+    emit(lags, options.out)

@@ -1,0 +1,27 @@
+"""Classify new recordings with a trained model. Writes a row of CSV per example."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from physiofuse.cli.options import add_reading, check_outputs, command, reading
+from physiofuse.cli.printing import emit
+
+
+def parse(name: str, description: str | None, arguments: Sequence[str]) -> argparse.Namespace:
+    """The arguments of a command that applies a model to files."""
+    parser = command(name, description)
+    parser.add_argument("model", help="a pretrained name, a model.safetensors, or a run folder")
+    parser.add_argument("files", nargs="+", type=Path, metavar="file", help="recordings or manifests")
+    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="default: standard output")
+    add_reading(parser)
+    options = parser.parse_args(arguments)
+    check_outputs([options.out], [*options.files, Path(options.model)])
+    return options
+
+
+def main(arguments: Sequence[str]) -> None:
+    options = parse("predict", __doc__, arguments)
+    from physiofuse.checkpoint import load
+
+    emit(load(options.model).predict(options.files, **reading(options)), options.out)

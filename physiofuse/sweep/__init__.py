@@ -1,0 +1,1 @@
+"""Hyperparameter searches that never see the rows behind their final score."""
