@@ -7,13 +7,14 @@ from typing import Any
 from physiofuse.errors import PhysiofuseError
 
 __version__ = version("physiofuse")
-__all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "load", "read_recording", "train"]
+__all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "audit", "load", "read_recording", "train"]
 
 # Imported on first use, so that `import physiofuse` does not wait for torch.
 _HOMES = {
     "Model": "model",
     "Signal": "trial",
     "Trial": "trial",
+    "audit": "auditing",
     "load": "checkpoint",
     "read_recording": "io.recording",
     "train": "experiment",

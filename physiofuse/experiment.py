@@ -28,8 +28,7 @@ from physiofuse.methods.loop import Loop, derive_seed
 from physiofuse.model import SUBJECT_SCALING
 from physiofuse.overrides import compose
 from physiofuse.progress import log, track
-from physiofuse.report.networks import plot_networks
-from physiofuse.report.style import save
+from physiofuse.report.page import write_report
 from physiofuse.runs import Run, Workspace, claim, read_run
 
 _LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
@@ -90,7 +89,7 @@ def run(
         workspace.expect("data", {"recordings": corpus.digest})
         write_text(folder / "config.yaml", config.to_yaml())
         log.info(f"Working in {shown(folder)}; if stopped, repeat the command with that as hydra.run.dir")
-        for leak in _leaks(config, corpus):
+        for leak in leaks_of(config, corpus):
             log.warning(f"This run leaks. {leak}")
 
         fitter = new_fitter(config, corpus)
@@ -102,8 +101,7 @@ def run(
         result.metrics["protocol"]["notes"] += notes
         if config.refit:
             _refit(config, fitter, workspace, result, corpus.marks)
-        if "class_networks" in result.tables:
-            save(plot_networks(result), folder / "networks.png")
+        write_report(result)
         with config.logger.session(folder, "results", settings) as session:
             session.record({key: result.metrics[key] for key in ("example", "trial", "protocol", "scaling")})
         result.save()
@@ -148,7 +146,8 @@ def _fold(config: Config, fitter: Fitter, workspace: Workspace, number: int, spl
     return Outcome(saved.metrics["facts"], saved.tables)
 
 
-def _leaks(config: Config, corpus: Corpus) -> list[str]:
+def leaks_of(config: Config, corpus: Corpus) -> list[str]:
+    """Every way that we know of in which this run's models can see their test data."""
     leaks, shared = config.protocol.leaks(), corpus.findings.shared_samples
     if shared and config.protocol.unit != "subject":
         more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
@@ -176,7 +175,7 @@ def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path
         **config.method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
         "protocol": {
             "name": config.protocol.name,
-            "leaks": _leaks(config, corpus),
+            "leaks": leaks_of(config, corpus),
             "notes": config.protocol.notes(table),
         },
         "scaling": config.scaling,

@@ -50,16 +50,18 @@ def read_run(folder: str | Path) -> Run:
         raise PhysiofuseError(f"{shown(folder)} has no metrics.json. Give the folder of a finished run.")
     try:
         metrics = json.loads((folder / "metrics.json").read_text(encoding="utf-8-sig"))
-        if metrics["format_version"] > FORMAT_VERSION:
+        if metrics.get("format_version", 1) > FORMAT_VERSION:
             raise PhysiofuseError(
                 f"{shown(folder)} has format version {metrics['format_version']}, and this physiofuse reads up "
                 f"to {FORMAT_VERSION}. Upgrade physiofuse."
             )
-        paths = {name: folder / f"{Path(name).name}.csv" for name in metrics["tables"]}
+        paths = {name: folder / f"{Path(name).name}.csv" for name in metrics.get("tables", ["predictions"])}
         tables = {name: read_csv(path) for name, path in paths.items() if name == "predictions" or path.exists()}
+        if missing := {"subject", "trial", "label", "predicted"} - set(tables["predictions"]):
+            raise ValueError(f"predictions.csv lacks {listed(missing)}")
     except PhysiofuseError:
         raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise PhysiofuseError(f"{shown(folder)} is damaged: {first_line(error)}. Restore it, or run again.") from None
     return Run(folder, metrics, tables)
 

@@ -25,6 +25,13 @@ def _seeded_in_scratch_folder(tmp_path, monkeypatch):
     torch.manual_seed(0)
 
 
+@pytest.fixture(autouse=True)
+def _no_report_unless_asked(request, monkeypatch):
+    """Drawing takes longer than most of the runs here."""
+    if not request.node.get_closest_marker("report"):
+        monkeypatch.setattr("physiofuse.experiment.write_report", lambda run: None)
+
+
 @pytest.fixture(scope="session")
 def real_data():
     if not os.environ.get("PHYSIOFUSE_TEST_DATA"):

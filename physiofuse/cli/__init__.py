@@ -17,6 +17,8 @@ __all__ = ["main"]
 _COMMANDS = {
     "train": "run an experiment: cross-validate, and save a model",
     "sweep": "search hyperparameters, away from the test subjects",
+    "audit": "find how much of a score is leakage",
+    "compare": "test whether runs differ",
     "inspect": "show what is understood of a recording or a manifest",
     "predict": "classify new recordings with a trained model",
     "align": "measure the lags in new recordings with a trained model",

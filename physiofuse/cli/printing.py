@@ -100,4 +100,4 @@ def print_run(run: "Run") -> None:
             say(note)
     if data["skipped"]:
         say(f"{len(data['skipped'])} files or trials were skipped; metrics.json lists them.")
-    say(f"Results: {nearby(run.folder)}")
+    say(f"Report: {nearby(run.folder / 'report.html')}\nResults: {nearby(run.folder)}")

@@ -1,1 +1,26 @@
-"""Figures, and the HTML page of a run."""
+"""The figures of `report.html`. Each takes a run or its folder, and returns a matplotlib `Figure`."""
+
+from physiofuse.report.alignment import plot_lags, plot_topomaps
+from physiofuse.report.networks import plot_class_graphs, plot_meta_paths, plot_networks
+from physiofuse.report.scores import (
+    plot_audit,
+    plot_calibration,
+    plot_confusion,
+    plot_curves,
+    plot_scores,
+    plot_subjects,
+)
+
+__all__ = [
+    "plot_audit",
+    "plot_calibration",
+    "plot_class_graphs",
+    "plot_confusion",
+    "plot_curves",
+    "plot_lags",
+    "plot_meta_paths",
+    "plot_networks",
+    "plot_scores",
+    "plot_subjects",
+    "plot_topomaps",
+]

@@ -7,18 +7,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from physiofuse.report.style import grid, styled
+from physiofuse.report.style import grid, of_run
 from physiofuse.runs import Run
 
 _STEPS, _EDGES = 6, 40
 
 
-@styled
+@of_run
 def plot_networks(run: Run) -> Figure:
-    """A recurrence run's network over time, a row per class, after Fig. 2 of Fan et al.
-
-    It shows the measure in which the classes differ most.
-    """
+    """The network over time in each class, by the measure in which the classes differ most (after Fan et al.)."""
     table = run.table("class_networks")
     by_class = table.groupby(["measure", "source", "target", "class"])["share_on"].mean()
     measure = str(by_class.groupby(["measure", "source", "target"]).var().groupby("measure").sum().idxmax())
@@ -49,4 +46,48 @@ def plot_networks(run: Run) -> Figure:
     figure.colorbar(
         colours, ax=axes, shrink=0.8, label=f"share of examples with\nthe {measure.upper()} edge{strongest}"
     )
+    return figure
+
+
+@of_run
+def plot_class_graphs(run: Run) -> Figure:
+    """The mean mutual information between channels in each class, and the last class less the first."""
+    table = run.table("class_graphs")
+    ends = [table[f"{end}_modality"] + " " + table[end] for end in ("source", "target")]
+    nodes = pd.Index(dict.fromkeys([*ends[0], *ends[1]]))
+    classes = list(table["class"].unique())
+    graphs = np.full((len(classes), len(nodes), len(nodes)), np.nan)
+    layer, u, v = pd.Index(classes).get_indexer(table["class"]), *map(nodes.get_indexer, ends)
+    graphs[layer, u, v] = graphs[layer, v, u] = table["weight"]
+    change = graphs[-1] - graphs[0]
+    shown = [*zip(classes[:5], graphs, strict=False), (f"{classes[-1][:15]} less {classes[0][:15]}", change)]
+    figure, axes = grid(1, len(shown), 3.7 * len(shown), 4.3)
+    names, ticks = [name.partition(" ")[2] for name in nodes], np.arange(0, len(nodes), 1 + len(nodes) // 41)
+    for axis, (title, graph) in zip(axes[0], shown, strict=True):
+        limit = max(np.nanmax(np.abs(change if graph is change else graphs)), 1e-9)
+        image = axis.imshow(
+            graph, "RdBu_r" if graph is change else "Blues", vmin=-limit * (graph is change), vmax=limit
+        )
+        axis.set_xticks(ticks, [names[tick] for tick in ticks], rotation=90, size=6)
+        axis.set_yticks(ticks, [names[tick] for tick in ticks], size=6)
+        axis.set_title(title[:40])
+        figure.colorbar(image, ax=axis, location="bottom", shrink=0.7, label="nats")
+    return figure
+
+
+@of_run
+def plot_meta_paths(run: Run) -> Figure:
+    """The weight of each edge type at each hop of each meta-path, in the first fold's model."""
+    table = run.table("meta_paths")
+    table = table.drop_duplicates(["stream", "meta_path", "hop", "edge_type"])
+    streams, types = list(table["stream"].unique()), list(table["edge_type"].unique())
+    figure, axes = grid(1, len(streams), 4.3 * len(streams) + 1.2, 1.5 + 0.22 * len(types), sharey=True)
+    for axis, stream in zip(axes[0], streams, strict=True):
+        weights = table[table["stream"] == stream].pivot(
+            index="edge_type", columns=["meta_path", "hop"], values="weight"
+        )
+        image = axis.imshow(weights.loc[types], "Blues", vmin=0, vmax=table["weight"].max(), aspect="auto")
+        axis.set_xticks(range(weights.shape[1]), [f"{path}.{hop}" for path, hop in weights.columns], size=8)
+        axis.set(yticks=range(len(types)), yticklabels=types, title=f"{stream} stream", xlabel="meta-path . hop")
+    figure.colorbar(image, ax=axes, label="weight")
     return figure

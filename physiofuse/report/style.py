@@ -1,5 +1,6 @@
 """The look that all figures share. They are built without pyplot, so they need no display."""
 
+import warnings
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -10,6 +11,7 @@ import matplotlib.rcsetup
 from matplotlib.figure import Figure
 
 from physiofuse.io.output import atomic
+from physiofuse.runs import Run, read_run
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -31,10 +33,21 @@ _STYLE: Any = {
 def styled(draw: Callable[P, R]) -> Callable[P, R]:
     @wraps(draw)
     def in_style(*args: P.args, **kwargs: P.kwargs) -> R:
-        with matplotlib.rc_context(_STYLE):
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
             return draw(*args, **kwargs)
 
     return in_style
+
+
+def of_run(draw: Callable[[Run], Figure]) -> Callable[[Run | str | Path], Figure]:
+    """A figure of a run, which may also be given as its folder."""
+
+    @wraps(draw)
+    def opened(run: Run | str | Path) -> Figure:
+        return draw(run if isinstance(run, Run) else read_run(run))
+
+    return styled(opened)
 
 
 def grid(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:

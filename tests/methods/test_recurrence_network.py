@@ -1,7 +1,10 @@
+import pytest
+
 import physiofuse
 from tests import replicas
 
 
+@pytest.mark.report
 def test_a_planted_coupling_is_found_and_named_where_band_power_sees_nothing():
     data = ("data.coupling=1.5", "data.effect=0", "data.n_subjects=6", "data.n_trials=8", "data.duration_s=10")
     data += ("data.modalities=[eog,emg,eda]", "protocol.folds=3", "refit=false")

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
@@ -13,7 +14,7 @@ from physiofuse.alignment.lags import merge_paths
 from physiofuse.channels import Modality
 from physiofuse.features.examples import Examples, Frames, Span
 from physiofuse.features.frames import Bands, band_powers
-from physiofuse.features.topomap import Topomap, mappable
+from physiofuse.features.topomap import Topomap, mappable, project
 from physiofuse.features.video import Video, peripheral_frames
 from physiofuse.methods.aligned_fusion import coupling
 from physiofuse.methods.aligned_fusion.aligner import Aligner, AlignerSettings
@@ -119,6 +120,24 @@ class AlignedFusion(Method):
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         assert isinstance(network, AlignedNetwork)
         return coupling.measure(network.aligner, test, self.window_s) if network.aligner else {}
+
+    def describe(self, layout: Layout, examples: Examples) -> Tables:
+        """`topomap_frames`: some frames of one example per class, as z-scores among its subject's frames."""
+        rows = mappable(layout["eeg"].channels, self.montage) if "eeg" in layout else []
+        if not rows:
+            return {}
+        sites = [layout["eeg"].channels[row] for row in rows]
+        (x, y), table, parts = project(sites, self.montage).T, examples.table, []
+        for row, example in table.drop_duplicates("target").sort_values("target").iterrows():
+            entries = table.loc[table["subject"] == example["subject"], "entry"].unique()
+            pool = torch.cat([examples.entries[entry].arrays["eeg"] for entry in entries])
+            frames = (examples[int(row)]["eeg"] - pool.mean(dim=0)) / (pool.std(dim=0, correction=0) + 1e-6)
+            stride = max(1, round(1 / self.hop_s))
+            for step in range(0, len(frames), stride)[:7]:
+                for band, values in zip(self.bands, frames[step].numpy(), strict=True):
+                    about = {"class": examples.classes[example["target"]], "time": step * self.hop_s, "band": band}
+                    parts.append(pd.DataFrame({**about, "channel": sites, "x": x, "y": y, "z_score": values}))
+        return {"topomap_frames": pd.concat(parts, ignore_index=True).round(4)}
 
     def summarise(self, tables: Tables, planted_lags: Mapping[str, float]) -> dict[str, Any]:
         if "lags" not in tables:

@@ -1,0 +1,56 @@
+"""What an audit's table says, in plain words."""
+
+import pandas as pd
+
+REAL, PERMUTED, NOISE = "real", "labels permuted", "signals replaced by noise"
+_NOTABLE = 0.05
+
+
+def verdict(table: pd.DataFrame) -> list[str]:
+    """`table` has `folds_over, data, balanced_accuracy, ci95_low, ci95_high, chance`, strictest folds last."""
+    cells = {(row.folds_over, row.data): row for row in table.itertuples()}
+    chance, sentences = table["chance"].iloc[0], []
+    honest = [unit for unit in ("trials", "subjects") if (unit, REAL) in cells]
+
+    def score(unit: str, data: str = REAL) -> float:
+        return float(cells[unit, data].balanced_accuracy)
+
+    def above_chance(unit: str, data: str) -> bool:
+        return bool(cells[unit, data].ci95_low > chance and score(unit, data) > chance + _NOTABLE)
+
+    if ("windows", REAL) in cells:
+        fooled = [data for data in (PERMUTED, NOISE) if above_chance("windows", data)]
+        gap = score("windows") - max(score(honest[0]), chance) if honest else 0.0
+        if fooled:
+            controls = " and ".join(f"{score('windows', data):.2f} with {data}" for data in fooled)
+            sentences.append(
+                f"LEAKAGE: folds over windows score {score('windows'):.2f}, and also {controls}, where there is "
+                "nothing to learn. They recognise the trial, not the state."
+            )
+        elif honest and gap > _NOTABLE and score("windows") > cells[honest[0], REAL].ci95_high:
+            sentences.append(f"Possible leakage: folds over windows score {score('windows'):.2f}, more than any other.")
+        else:
+            sentences.append("Folds over windows show no inflation here, though they remain open to it.")
+        if gap > _NOTABLE and not sentences[-1].startswith("Folds"):
+            share = f"{gap / (score('windows') - chance):.0%} of that score's margin over chance"
+            cause = "is leakage" if honest[0] == "trials" else "is leakage, or specific to the subject"
+            sentences.append(f"{share} {cause}: folds over {honest[0]} give {score(honest[0]):.2f}.")
+
+    for unit in honest:
+        controls = f"{score(unit, PERMUTED):.2f} and {score(unit, NOISE):.2f}"
+        if above_chance(unit, REAL) and score(unit) > max(score(unit, PERMUTED), score(unit, NOISE)):
+            finding = f"is above chance ({chance:.2f}) and above its controls ({controls})"
+        else:
+            finding = f"cannot be told from chance ({chance:.2f}) and its controls ({controls})"
+        sentences.append(f"With folds over {unit}, {score(unit):.2f} {finding}.")
+        if suspect := [data for data in (PERMUTED, NOISE) if above_chance(unit, data)]:
+            sentences.append(
+                f"But these folds also beat chance with {suspect[0]}. Repeat with another seed; if that lasts, "
+                "look for labels that follow subjects or the lengths of trials."
+            )
+    if honest:
+        scope = "for new people" if honest[-1] == "subjects" else "for new trials of the same people"
+        sentences.append(f"The figure to report is {score(honest[-1]):.2f}, {scope}.")
+    else:
+        sentences.append("This data allows no folds that are free of leaks, so it supports no score.")
+    return sentences

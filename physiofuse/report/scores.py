@@ -1,0 +1,130 @@
+"""Figures that every method has."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from physiofuse.evaluation.metrics import balanced_accuracy, confusions, probability_columns
+from physiofuse.ordering import natural_order
+from physiofuse.report.style import BLUE, GREY, ORANGE, RED, SKY, grid, of_run, styled
+from physiofuse.runs import Run
+
+
+@of_run
+def plot_scores(run: Run) -> Figure:
+    """Balanced accuracy with its interval against chance, and plain accuracy against the majority class."""
+    figure, axes = grid(1, 2, 8, 1.9, sharey=True)
+    for place, level in enumerate(("trial", "example")):
+        found = run.metrics[level]
+        axes[0, 0].plot(found["ci95"] or [], [place] * 2 if found["ci95"] else [], BLUE, lw=2)
+        for axis, key, floor in zip(
+            axes[0], ("balanced_accuracy", "accuracy"), ("chance", "majority_accuracy"), strict=True
+        ):
+            axis.plot(found[key], place, "o", color=BLUE)
+            axis.annotate(f"{found[key]:.2f}", (found[key], place), (0, 6), textcoords="offset points", ha="center")
+            axis.vlines(found[floor], place - 0.5, place + 0.5, GREY, ls="--")
+    for axis, title in zip(
+        axes[0], ("balanced accuracy (dashed: chance)", "accuracy (dashed: majority class)"), strict=True
+    ):
+        axis.set(
+            xlim=(0, 1.03), ylim=(-0.5, 1.6), yticks=[0, 1], yticklabels=["per trial", "per example"], xlabel=title
+        )
+    return figure
+
+
+@of_run
+def plot_subjects(run: Run) -> Figure:
+    """Each subject's balanced accuracy per example, over the classes that they have."""
+    table = run.predictions
+    found = pd.Series(balanced_accuracy(confusions(table, run.metrics["classes"])), sorted(table["subject"].unique()))
+    found = found[natural_order(found.index)]
+    figure, axes = grid(1, 1, min(8, 3 + 0.4 * len(found)), 2.8)
+    axes[0, 0].bar(range(len(found)), found, color=BLUE)
+    axes[0, 0].axhline(run.metrics["example"]["chance"], color=GREY, ls="--")
+    ticks = range(0, len(found), 1 + len(found) // 45)
+    axes[0, 0].set_xticks(ticks, [found.index[tick][:20] for tick in ticks], rotation=90 * (len(found) > 6))
+    axes[0, 0].set(ylim=(0, 1), ylabel="balanced accuracy")
+    return figure
+
+
+@of_run
+def plot_confusion(run: Run) -> Figure:
+    """Examples by true and predicted class, shaded by their share of the true class."""
+    classes = run.metrics["classes"]
+    counts = confusions(run.predictions, classes).sum(axis=0)
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    side = min(3.2 + 0.2 * len(classes), 9)
+    figure, axes = grid(1, 1, side + 0.3, side)
+    axes[0, 0].imshow(shares, "Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts if len(classes) <= 12 else np.empty((0, 0))):
+        axes[0, 0].text(
+            column, row, f"{count:.0f}", ha="center", va="center", color="w" if shares[row, column] > 0.6 else "k"
+        )
+    names = [name[:20] for name in classes]
+    axes[0, 0].set_xticks(range(len(names)), names, rotation=90 * (len(names) > 4))
+    axes[0, 0].set(yticks=range(len(names)), yticklabels=names, xlabel="predicted", ylabel="true")
+    return figure
+
+
+@of_run
+def plot_calibration(run: Run) -> Figure:
+    """How often the predicted class is right, against the probability that it was given."""
+    table = run.predictions
+    confidence = table[probability_columns(run.metrics["classes"])].max(axis=1)
+    rows = pd.DataFrame({"confidence": confidence, "right": table["label"] == table["predicted"]})
+    bins = rows.groupby(confidence.rank() * min(8, 1 + len(rows) // 15) // (len(rows) + 1)).mean()
+    figure, axes = grid(1, 1, 3.9, 3.6)
+    axes[0, 0].plot([0, 1], [0, 1], color=GREY, ls="--", label="perfect")
+    axes[0, 0].plot(bins["confidence"], bins["right"], "o-", color=BLUE, label="this run", clip_on=False)
+    axes[0, 0].set(xlim=(0, 1), ylim=(0, 1), xlabel="probability of the predicted class", ylabel="share that is right")
+    axes[0, 0].legend()
+    return figure
+
+
+@of_run
+def plot_curves(run: Run) -> Figure:
+    """Training and validation loss by epoch, a line per model. The aligner's two losses are on different scales."""
+    curves = run.table("curves")
+    stages = list(curves["stage"].unique())
+    figure, axes = grid(1, len(stages), 4.2 * len(stages), 3)
+    for axis, stage in zip(axes[0], stages, strict=True):
+        models = curves[curves["stage"] == stage].groupby([key for key in ("fold", "subject") if key in curves])
+        for number, (_, rows) in zip(range(60), models, strict=False):
+            for column, colour, label in (("train_loss", BLUE, "training"), ("val_loss", ORANGE, "validation")):
+                if rows[column].notna().any():
+                    axis.plot(
+                        rows["epoch"],
+                        rows[column],
+                        ".-",
+                        color=colour,
+                        ms=3,
+                        lw=1,
+                        alpha=0.7,
+                        label=None if number else label,
+                    )
+        axis.set(title=stage, xlabel="epoch", ylabel="loss")
+        axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axis.legend()
+    return figure
+
+
+@styled
+def plot_audit(table: pd.DataFrame) -> Figure:
+    """The table of an audit: each protocol's score beside its controls."""
+    units = list(table["folds_over"].unique())
+    figure, axes = grid(1, 1, 4 + 1.2 * len(units), 3.6)
+    axis = axes[0, 0]
+    for shift, colour, (data, rows) in zip(
+        (-0.27, 0, 0.27), (BLUE, ORANGE, SKY), table.groupby("data", sort=False), strict=True
+    ):
+        places = np.arange(len(units)) + shift
+        axis.bar(places, rows["balanced_accuracy"], 0.25, color=colour, label=data)
+        axis.vlines(places, rows["ci95_low"], rows["ci95_high"], "k", lw=1)
+        for place, score in zip(places, rows["balanced_accuracy"], strict=True):
+            axis.text(place, 0.03, f"{score:.2f}", ha="center", color="w" if colour == BLUE else "k")
+    axis.axhline(table["chance"].iloc[0], color=RED, ls="--", label="chance")
+    axis.set(xticks=range(len(units)), xticklabels=[f"folds over {unit}" for unit in units], ylim=(0, 1.02))
+    axis.set(ylabel="balanced accuracy, with 95% interval")
+    figure.legend(loc="outside lower center", ncols=4, fontsize=8)
+    return figure
