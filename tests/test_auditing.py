@@ -11,7 +11,7 @@ def test_white_noise_under_the_papers_baseline_removal_is_called_leakage(cli, tm
     assert status == 0
     assert table.loc["windows", "balanced_accuracy"].min() >= 0.9
     assert table.loc[("trials", "real"), "ci95_low"] < 0.5
-    assert all(text in out for text in ("LEAKAGE", "cannot be told from chance", "There is only one subject"))
+    assert all(text in out for text in ("LEAKAGE", "is not clearly above chance", "There is only one subject"))
     assert (tmp_path / "audit/audit.png").exists()
     assert "holds a finished audit" in cli("audit", *overrides)[2]
 

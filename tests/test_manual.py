@@ -52,7 +52,9 @@ def test_links_lead_somewhere_and_training_commands_are_valid(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
     for line in re.findall(r"^python train\.py (?:-m )?(experiment=[^#\n]*)", text.replace("\\\n", ""), re.M):
         words = [word.strip("'") for word in line.split() if not word.startswith(("hydra", "trainer=gpu"))]
-        assert configure(*(word if "[" in word else word.partition(",")[0] for word in words)).name
+        assert configure(
+            *(word.partition("]")[0] + "]" if "[" in word else word.partition(",")[0] for word in words)
+        ).name
 
 
 def test_help_and_import_load_neither_torch_nor_lightning():

@@ -27,8 +27,10 @@ def verdict(table: pd.DataFrame) -> list[str]:
                 f"LEAKAGE: folds over windows score {score('windows'):.2f}, and also {controls}, where there is "
                 "nothing to learn. They recognise the trial, not the state."
             )
-        elif honest and gap > _NOTABLE and score("windows") > cells[honest[0], REAL].ci95_high:
-            sentences.append(f"Possible leakage: folds over windows score {score('windows'):.2f}, more than any other.")
+        elif gap > _NOTABLE and above_chance("windows", REAL) and score("windows") > cells[honest[0], REAL].ci95_high:
+            sentences.append(
+                f"Possible leakage: folds over windows score {score('windows'):.2f}, above the interval of {honest[0]}."
+            )
         else:
             sentences.append("Folds over windows show no inflation here, though they remain open to it.")
         if gap > _NOTABLE and not sentences[-1].startswith("Folds"):
@@ -41,7 +43,7 @@ def verdict(table: pd.DataFrame) -> list[str]:
         if above_chance(unit, REAL) and score(unit) > max(score(unit, PERMUTED), score(unit, NOISE)):
             finding = f"is above chance ({chance:.2f}) and above its controls ({controls})"
         else:
-            finding = f"cannot be told from chance ({chance:.2f}) and its controls ({controls})"
+            finding = f"is not clearly above chance ({chance:.2f}) and its controls ({controls})"
         sentences.append(f"With folds over {unit}, {score(unit):.2f} {finding}.")
         if suspect := [data for data in (PERMUTED, NOISE) if above_chance(unit, data)]:
             sentences.append(

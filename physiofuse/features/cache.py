@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,17 +15,21 @@ from torch import Tensor
 from physiofuse.io.output import atomic
 
 
-@dataclass(frozen=True)
 class Entry:
-    """Arrays by name, and a few facts about them. With a `path`, the arrays are mapped from that file."""
+    """Arrays by name, and a few facts about them. Arrays in a file are mapped when first needed."""
 
-    arrays: Mapping[str, Tensor]
-    facts: Mapping[str, Any]
-    path: Path | None = None
+    def __init__(self, source: Path | Mapping[str, Tensor], facts: Mapping[str, Any]) -> None:
+        self.source, self.facts = source, facts
+
+    @cached_property
+    def arrays(self) -> Mapping[str, Tensor]:
+        if not isinstance(self.source, Path):
+            return self.source
+        with safe_open(self.source, framework="pt") as file:
+            return {name: file.get_tensor(name) for name in sorted(file.keys())}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Another process maps the file again, in place of receiving a copy.
-        return (_read, (self.path,)) if self.path else (Entry, (self.arrays, self.facts))
+        return Entry, (self.source, self.facts)  # another process maps the file again, in place of getting a copy
 
 
 class FeatureCache:
@@ -58,6 +62,5 @@ class FeatureCache:
 
 
 def _read(path: Path) -> Entry:
-    with safe_open(path, framework="pt") as file:
-        arrays = {name: file.get_tensor(name) for name in sorted(file.keys())}
-        return Entry(arrays, json.loads(file.metadata()["facts"]), path)
+    with safe_open(path, framework="numpy") as file:  # which checks that the file is whole
+        return Entry(path, json.loads(file.metadata()["facts"]))

@@ -59,19 +59,22 @@ class HetEmotionNet(GraphMethod):
         return HetEmotionNetwork(streams, n_classes, hidden=self.hidden, negative_slope=self.negative_slope)
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
-        """`meta_paths`: the share of each edge type in each `Q` of eqs. 2 to 4, numbered as `hop`."""
+        """`meta_paths`: each edge type's share of each `Q` (`hop`) of eqs. 2 to 4, and its random start."""
         names, tables = self._types(layout)[0], []
         for stream in self.streams:
             transformer = network.get_submodule(f"streams.{_FEATURES[stream]}").transformer
             if isinstance(transformer, GraphTransformer):
-                weights = transformer.logits.detach().softmax(dim=2).transpose(0, 1).cpu().numpy()
+                logits = torch.stack([transformer.logits.detach(), transformer.initial_logits])
+                weights, initial = logits.softmax(dim=3).transpose(1, 2).cpu().numpy()
                 axes = {
                     "meta_path": range(1, len(weights) + 1),
                     "hop": range(1, weights.shape[1] + 1),
                     "edge_type": names,
                 }
                 index = pd.MultiIndex.from_product([[stream], *axes.values()], names=["stream", *axes])
-                tables.append(pd.DataFrame({"weight": weights.ravel()}, index).reset_index())
+                tables.append(
+                    pd.DataFrame({"weight": weights.ravel(), "initial_weight": initial.ravel()}, index).reset_index()
+                )
         return {"meta_paths": pd.concat(tables, ignore_index=True)} if tables else {}
 
     def describe(self, layout: Layout, examples: Examples) -> Tables:

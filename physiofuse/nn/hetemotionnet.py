@@ -17,11 +17,13 @@ class GraphTransformer(nn.Module):
     """
 
     types: Tensor
+    initial_logits: Tensor
 
     def __init__(self, types: Tensor, n_types: int, *, paths: int, layers: int) -> None:
         super().__init__()
         self.register_buffer("types", nn.functional.one_hot(types, n_types).float(), persistent=False)
         self.logits = nn.Parameter(0.5 * torch.randn(layers + 1, paths, n_types))
+        self.register_buffer("initial_logits", self.logits.detach().clone(), persistent=False)
 
     def forward(self, adjacency: Tensor) -> Tensor:
         first, second, *later = torch.einsum("hpt,uvt->hpuv", self.logits.softmax(dim=2), self.types)

@@ -77,17 +77,22 @@ def plot_class_graphs(run: Run) -> Figure:
 
 @of_run
 def plot_meta_paths(run: Run) -> Figure:
-    """The weight of each edge type at each hop of each meta-path, in the first fold's model."""
-    table = run.table("meta_paths")
-    table = table.drop_duplicates(["stream", "meta_path", "hop", "edge_type"])
+    """The weight of each edge type at each hop of each meta-path, in the first fold's model.
+
+    Weights start at random, so the lower row shows what training changed.
+    """
+    table = run.table("meta_paths").drop_duplicates(["stream", "meta_path", "hop", "edge_type"])
+    table = table.assign(change=table["weight"] - table["initial_weight"])
     streams, types = list(table["stream"].unique()), list(table["edge_type"].unique())
-    figure, axes = grid(1, len(streams), 4.3 * len(streams) + 1.2, 1.5 + 0.22 * len(types), sharey=True)
-    for axis, stream in zip(axes[0], streams, strict=True):
-        weights = table[table["stream"] == stream].pivot(
-            index="edge_type", columns=["meta_path", "hop"], values="weight"
-        )
-        image = axis.imshow(weights.loc[types], "Blues", vmin=0, vmax=table["weight"].max(), aspect="auto")
-        axis.set_xticks(range(weights.shape[1]), [f"{path}.{hop}" for path, hop in weights.columns], size=8)
-        axis.set(yticks=range(len(types)), yticklabels=types, title=f"{stream} stream", xlabel="meta-path . hop")
-    figure.colorbar(image, ax=axes, label="weight")
+    figure, axes = grid(2, len(streams), 4.3 * len(streams) + 1.2, 1.8 + 0.36 * len(types), sharex=True, sharey=True)
+    for row, (column, colours) in zip(axes, (("weight", "Blues"), ("change", "RdBu_r")), strict=True):
+        limit = max(table[column].abs().max(), 1e-9)
+        for axis, stream in zip(row, streams, strict=True):
+            own = table[table["stream"] == stream]
+            values = own.pivot(index="edge_type", columns=["meta_path", "hop"], values=column).loc[types]
+            image = axis.imshow(values, colours, vmin=-limit * (column == "change"), vmax=limit, aspect="auto")
+            axis.set_xticks(range(values.shape[1]), [f"{path}.{hop}" for path, hop in values.columns], size=8)
+            axis.set(yticks=range(len(types)), yticklabels=types)
+            axis.set(**({"title": f"{stream} stream"} if column == "weight" else {"xlabel": "meta-path . hop"}))
+        figure.colorbar(image, ax=row, label=column)
     return figure

@@ -17,7 +17,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
-COLOURS = BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+BLUE, ORANGE, GREEN, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00"
+COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, RED)
 GREY = "#777777"
 _STYLE: Any = {
     "text.parse_math": False,  # a label may hold dollar signs

@@ -88,5 +88,6 @@ def test_runs_that_share_a_cache_read_only_whole_entries(tmp_path):
 def test_entries_are_mapped_and_hold_no_file_open(tmp_path):
     before = len(os.listdir("/proc/self/fd"))  # noqa: PTH208
     entries = [FeatureCache(tmp_path).put(f"key{n}", {"a": np.ones(9)}, {}) for n in range(20)]
+    assert [entry.arrays["a"].sum() for entry in entries] == [9] * 20
     assert len(os.listdir("/proc/self/fd")) == before  # noqa: PTH208
-    assert str(entries[0].path) in Path("/proc/self/maps").read_text()
+    assert str(entries[0].source) in Path("/proc/self/maps").read_text()
