@@ -26,7 +26,7 @@ from physiofuse.report.style import save
 from physiofuse.trial import Signal, Trial
 
 FORMAT_VERSION = 1
-_MOST_FOLDS = 5
+_MOST_FOLDS = 4
 
 
 @dataclass(frozen=True)

@@ -45,25 +45,17 @@ def warp_products(
         # Each cell waits for its left neighbour, so four rows at once keep the processor busy.
         for i in range(0, n, 4):
             for k in range(min(4, n - i)):
-                norm, dots, norms, out = x_norms[pair, i + k], products[pair, i + k], y_norms[pair], cost[k]
                 for j in range(m):
-                    out[j] = norm + norms[j] - (dots[j] + dots[j])
-            above, row0, row1, row2, row3 = (
-                total[i],
-                total[i + 1][1:],
-                total[i + 2][1:],
-                total[i + 3][1:],
-                total[i + 4][1:],
-            )
-            corner, above = above[0], above[1:]
+                    dot = products[pair, i + k, j]
+                    cost[k, j] = x_norms[pair, i + k] + y_norms[pair, j] - (dot + dot)
             a = b = c = d = np.inf
             for j in range(m):
-                new_a = cost[0, j] + _least(_least(corner, above[j]), a)
+                new_a = cost[0, j] + _least(_least(total[i, j], total[i, j + 1]), a)
                 new_b = cost[1, j] + _least(_least(a, b), new_a)
                 new_c = cost[2, j] + _least(_least(b, c), new_b)
                 d = cost[3, j] + _least(_least(c, d), new_c)
-                corner, a, b, c = above[j], new_a, new_b, new_c
-                row0[j], row1[j], row2[j], row3[j] = a, b, c, d
+                a, b, c = new_a, new_b, new_c
+                total[i + 1, j + 1], total[i + 2, j + 1], total[i + 3, j + 1], total[i + 4, j + 1] = a, b, c, d
         if not 1e-3 * (x_norms[pair, :n].sum() + y_norms[pair, :m].sum()) < total[n, m] < np.inf:
             continue
         step, i, j = len(path), n, m

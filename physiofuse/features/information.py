@@ -32,48 +32,59 @@ def mutual_information(windows: np.ndarray, *, bins: int = 10, bias_correction: 
     return _pairs(_digitise(windows, bins), bins, bias_correction)
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, fastmath={"nnan"}, error_model="numpy")
 def _digitise(windows: np.ndarray, bins: int) -> np.ndarray:
     codes = np.zeros(windows.shape, np.uint8)
     for window, channel in np.ndindex(windows.shape[:2]):
-        samples = windows[window, channel]
-        low, step = samples.min(), (samples.max() - samples.min()) / bins
+        samples, out = windows[window, channel], codes[window, channel]
+        low = high = samples[0]
+        for value in samples:
+            low, high = (value if value < low else low), (value if value > high else high)
+        step = (high - low) / bins
         for sample in range(len(samples) if step > 0 else 0):
-            code = min(int((samples[sample] - low) / step), bins - 1)
+            value = samples[sample]
+            code = np.floor((value - low) / step)
             # Quantised samples fall on the edges, where rounding must go the way of NumPy's histograms.
-            if samples[sample] < code * step + low:
-                code -= 1
-            elif code < bins - 1 and samples[sample] >= (code + 1) * step + low:
-                code += 1
-            codes[window, channel, sample] = code
+            code += (value >= (code + 1) * step + low) * 1.0 - (value < code * step + low) * 1.0
+            out[sample] = np.int32(code if code < bins - 1 else bins - 1)
     return codes
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@numba.njit(cache=True, nogil=True)
 def _pairs(codes: np.ndarray, bins: int, bias_correction: bool) -> np.ndarray:
-    """With `S` the sum of `c log c` over a histogram's counts, `I = log n + (S_uv - S_u - S_v) / n`."""
+    """With `S` the sum of `c log c` over a histogram's counts, `I = log n + (S_uv - S_u - S_v) / n`.
+
+    `S_uv` grows as each sample is counted, in fixed point, where sums do not wait for each other.
+    """
     count, channels, n = codes.shape
     c_log_c = np.arange(n + 1) * np.log(np.maximum(np.arange(n + 1), 1))
+    unit = 2.0**52 / (c_log_c[n] + 1)
+    growth = np.diff((c_log_c * unit).astype(np.int64))
     by_chance = np.full((n + 1, n + 1) if bias_correction else (0, 0), -1.0)
     out = np.zeros((count, channels, channels))
     joint, single = np.zeros(bins * bins, np.uint32), np.zeros((channels, bins), np.uint32)
-    rows, sums = np.empty(n, np.uint32), np.empty(channels)
+    rows, sums = np.empty(n, np.uint32), np.zeros(channels)
     for window in range(count):
-        single[:] = 0
+        own = codes[window]
+        single[:], sums[:] = 0, 0.0
         for u in range(channels):
             for sample in range(n):
-                single[u, codes[window, u, sample]] += 1
-                rows[sample] = codes[window, u, sample] * bins
-            sums[u] = c_log_c[single[u]].sum()
+                single[u, own[u, sample]] += 1
+                rows[sample] = own[u, sample] * bins
+            for code in range(bins):
+                sums[u] += c_log_c[single[u, code]]
             for v in range(u + 1):
                 if sums[u] == c_log_c[n] or sums[v] == c_log_c[n]:
                     continue
-                for sample in range(n):
-                    joint[rows[sample] + codes[window, v, sample]] += 1
-                total = 0.0
-                for cell in range(bins * bins):
-                    total += c_log_c[joint[cell]]
+                for cell in range(len(joint)):
                     joint[cell] = 0
+                fixed = 0
+                for sample in range(n):
+                    place = rows[sample] + own[v, sample]
+                    seen = joint[place]
+                    fixed += growth[seen]
+                    joint[place] = seen + 1
+                total = fixed / unit
                 if bias_correction:
                     total -= _expected(single[u], single[v], c_log_c, by_chance)
                 else:

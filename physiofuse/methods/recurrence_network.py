@@ -84,7 +84,7 @@ class RecurrenceNetwork(Method):
     delay: PositiveInt | None
     max_dim: PositiveInt
     recurrence_rate: Annotated[float, Field(gt=0, lt=1)]
-    min_line: PositiveInt
+    min_line: Annotated[int, Field(ge=1, le=63)]
     mean_lengths: bool
     threshold: Literal["per_edge", "global"]
     density: Annotated[float, Field(gt=0, lt=1)]

@@ -13,6 +13,7 @@ import numpy as np
 from physiofuse.errors import PhysiofuseError
 
 MAX_STATES = 8192
+_ROWS = 16
 
 
 def joint_recurrence(
@@ -37,14 +38,23 @@ def joint_recurrence(
 
 def joint_measures(plots: np.ndarray, min_line: int, mean_lengths: bool) -> dict[str, np.ndarray]:
     """`jdet`, `jlam`, and `jrr`: the share of all pairs of distinct states that recur in both channels."""
-    if min_line < 1:
-        raise PhysiofuseError(f"min_line={min_line} is not allowed. Give 1 or more.")
+    if not 1 <= min_line < 64:
+        raise PhysiofuseError(f"min_line={min_line} is not allowed. Give 1 to 63.")
     states = plots.shape[1]
-    distinct = plots & ~_pack(np.eye(states, dtype=bool))
+    points, *starts = _count_starts(plots, min_line)
+    has_diagonal = plots[:, 0, 0] & np.uint64(1) > 0  # all of it, unless the radius is 0
+    distinct = points - states * np.outer(has_diagonal, has_diagonal)
+
+    def measure(long: np.ndarray, longer: np.ndarray, recurrent: np.ndarray) -> np.ndarray:
+        return (min_line * long - (min_line - 1) * longer) / np.maximum(long - longer if mean_lengths else recurrent, 1)
+
+    along_diagonal = [
+        max(states - length + 1, 0) * np.outer(has_diagonal, has_diagonal) for length in (min_line, min_line + 1)
+    ]
     return {
-        "jdet": _line_measure(distinct, min_line, mean_lengths, diagonal=True),
-        "jlam": _line_measure(plots, min_line, mean_lengths, diagonal=False),
-        "jrr": _shared_bits(distinct) / (states * (states - 1)),
+        "jdet": measure(starts[0] - along_diagonal[0], starts[1] - along_diagonal[1], distinct),
+        "jlam": measure(starts[2], starts[3], points),
+        "jrr": distinct / (states * (states - 1)),
     }
 
 
@@ -66,57 +76,86 @@ def recurrence_plots(
         )
     # Of all sorted distances, the first `states` are the diagonal's zeros, and every other one comes twice.
     rank = (int(rate * (states * states - 1)) - states) // 2
-    distances, upper = np.empty((states, states)), np.empty(states * (states - 1) // 2)
-    plots = []
-    for samples, channel_dim, channel_delay in zip(window, dims, delays, strict=True):
-        _fill_distances(samples, channel_dim, channel_delay, distances, upper)
-        upper.partition(max(rank, 0))
-        plots.append(_pack(distances < (upper[rank] if rank >= 0 else 0)))
-    return np.stack(plots)
+    scratch, plot = np.empty(states * (states - 1) // 2 + 1), _blank(states)
+    plots = np.empty((len(window), states, plot.shape[1] // 64), np.uint64)
+    for channel, embedding in enumerate(zip(window, dims, delays, strict=True)):
+        _fill_plot(*embedding, _ranked_distance(*embedding, states, rank, scratch) if rank >= 0 else 0.0, plot)
+        plots[channel] = _pack(plot)
+    return plots
+
+
+def _ranked_distance(samples: np.ndarray, dim: int, delay: int, states: int, rank: int, scratch: np.ndarray) -> float:
+    """The exact `rank`-th distance between distinct states. A sample narrows down where to look for it."""
+    probe = np.sort(_probe(samples, dim, delay, states))
+    share = rank / len(scratch)
+    places = len(probe) * share + np.array([-1, 1]) * (4 * np.sqrt(len(probe) * share * (1 - share)) + 2)
+    guess = np.interp(places, np.arange(len(probe)), probe, -np.inf, np.inf)
+    for low, high in (guess, (-np.inf, np.inf)):
+        below, within = _collect(samples, dim, delay, states, low, high, scratch)
+        if below <= rank < below + within:
+            break
+    return float(np.partition(scratch[:within], rank - below)[rank - below])
+
+
+def _blank(states: int) -> np.ndarray:
+    return np.zeros((states, -(-states // 64) * 64), bool)
 
 
 def _pack(plot: np.ndarray) -> np.ndarray:
-    octets = np.packbits(plot, axis=1, bitorder="little")
-    return np.pad(octets, ((0, 0), (0, -octets.shape[1] % 8))).view("<u8")
+    """`plot` has the shape that `_blank` gives."""
+    return np.packbits(plot, axis=1, bitorder="little").view("<u8")
 
 
 @numba.njit(cache=True, nogil=True)
-def _fill_distances(samples: np.ndarray, dim: int, delay: int, distances: np.ndarray, upper: np.ndarray) -> None:
-    states, filled = len(distances), 0
-    for i in range(states):
-        row = distances[i]
-        row[:] = 0.0
+def _distances(samples: np.ndarray, dim: int, delay: int, state: int, out: np.ndarray) -> None:
+    """From one state to each of the first `len(out)`."""
+    own = samples[state]
+    for j in range(len(out)):
+        out[j] = abs(own - samples[j])
+    for k in range(1, dim):
+        own, others = samples[state + k * delay], samples[k * delay :]
+        for j in range(len(out)):
+            out[j] += abs(own - others[j])
+
+
+@numba.njit(cache=True, nogil=True)
+def _probe(samples: np.ndarray, dim: int, delay: int, states: int) -> np.ndarray:
+    """The distances of pairs of states that two irrational strides spread evenly."""
+    out = np.zeros(4096)
+    for n in range(len(out)):
+        first, second = n * 0.7548776662, n * 0.5698402910 + 0.5
+        i, j = int((first - int(first)) * states), int((second - int(second)) * states)
         for k in range(dim):
-            own, others = samples[i + k * delay], samples[k * delay : k * delay + states]
-            for j in range(states):
-                row[j] += abs(own - others[j])
-        source, target = row[i + 1 :], upper[filled:]
-        for j in range(len(source)):
-            target[j] = source[j]
-        filled += len(source)
+            out[n] += abs(samples[i + k * delay] - samples[j + k * delay])
+    return out
 
 
-def _line_measure(plots: np.ndarray, least: int, mean_lengths: bool, *, diagonal: bool) -> np.ndarray:
-    starts = plots
-    for _ in range(least - 1):
-        starts = _longer(starts, diagonal)
-    long, longer = _shared_bits(starts), _shared_bits(_longer(starts, diagonal))
-    on_lines = least * long - (least - 1) * longer
-    return on_lines / np.maximum(long - longer if mean_lengths else _shared_bits(plots), 1)
+@numba.njit(cache=True, nogil=True)
+def _collect(
+    samples: np.ndarray, dim: int, delay: int, states: int, low: float, high: float, out: np.ndarray
+) -> tuple[int, int]:
+    """Count the distances below `low`, and write those from `low` to `high` into `out`."""
+    distances = np.empty(states)
+    below, within = 0, np.uint64(0)
+    for state in range(states):
+        _distances(samples, dim, delay, state, distances[:state])
+        for j in range(state):
+            below += distances[j] < low
+        for j in range(state):
+            out[within] = distances[j]
+            within += np.uint64((distances[j] >= low) & (distances[j] <= high))
+    return below, int(within)
 
 
-def _longer(starts: np.ndarray, diagonal: bool) -> np.ndarray:
-    """From the starts of lines of some length, the starts of those one longer."""
-    below = starts[:, 1:]
-    if diagonal:
-        carried = below[..., 1:] << np.uint64(63)
-        below = below >> np.uint64(1)
-        below[..., :-1] |= carried
-    return starts[:, :-1] & below
-
-
-def _shared_bits(plots: np.ndarray) -> np.ndarray:
-    return _count_pairs(np.ascontiguousarray(plots).reshape(len(plots), plots[0].size))
+@numba.njit(cache=True, nogil=True)
+def _fill_plot(samples: np.ndarray, dim: int, delay: int, radius: float, plot: np.ndarray) -> None:
+    """Computing the distances again is quicker than keeping a matrix that does not fit the processor's cache."""
+    distances = np.empty(len(plot))
+    for state in range(len(plot)):
+        _distances(samples, dim, delay, state, distances)
+        row = plot[state].view(np.uint8)
+        for j in range(len(distances)):
+            row[j] = distances[j] < radius
 
 
 @numba.extending.intrinsic
@@ -125,12 +164,35 @@ def _popcount(typing_context, word):  # type: ignore[no-untyped-def]
 
 
 @numba.njit(cache=True, nogil=True)
-def _count_pairs(words: np.ndarray) -> np.ndarray:
-    counts = np.empty((len(words), len(words)), np.int64)
-    for u in range(len(words)):
-        for v in range(u + 1):
-            total = 0
-            for k in range(words.shape[1]):
-                total += _popcount(words[u, k] & words[v, k])
-            counts[u, v] = counts[v, u] = total
+def _count_starts(plots: np.ndarray, least: int) -> np.ndarray:
+    """For every pair of channels: its points, `S(L)` and `S(L + 1)` on diagonals, and the same on verticals.
+
+    A few rows at a time, so that all channels stay in the processor's cache.
+    """
+    channels, states, words = plots.shape
+    counts = np.zeros((5, channels, channels), np.int64)
+    masks = np.empty((5, channels, _ROWS * words), np.uint64)
+    for first in range(0, states, _ROWS):
+        masks[:] = 0
+        for channel in range(channels):
+            for row in range(first, min(first + _ROWS, states)):
+                for word in range(words):
+                    place = (row - first) * words + word
+                    diagonal = vertical = masks[0, channel, place] = plots[channel, row, word]
+                    for length in range(1, min(least + 1, states - row) + 1):
+                        if length > 1:
+                            below, shift = row + length - 1, np.uint64(length - 1)
+                            following = plots[channel, below, word + 1] if word + 1 < words else np.uint64(0)
+                            vertical &= plots[channel, below, word]
+                            diagonal &= plots[channel, below, word] >> shift | following << (np.uint64(64) - shift)
+                        if length >= least:
+                            masks[1 + length - least, channel, place] = diagonal
+                            masks[3 + length - least, channel, place] = vertical
+        for kind, u in np.ndindex(5, channels):
+            for v in range(u + 1):
+                total = 0
+                for k in range(masks.shape[2]):
+                    total += _popcount(masks[kind, u, k] & masks[kind, v, k])
+                counts[kind, u, v] += total
+                counts[kind, v, u] = counts[kind, u, v]
     return counts

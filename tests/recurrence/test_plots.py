@@ -27,7 +27,7 @@ def counted(lines, least, mean_lengths):
 
 @given(
     seed=st.integers(0, 99),
-    samples=st.sampled_from([14, 64, 71, 140]),
+    samples=st.sampled_from([8, 14, 70, 71, 140]),
     rate=st.sampled_from([0.01, 0.1, 0.5, 1.0]),
     least=st.integers(1, 4),
     mean_lengths=st.booleans(),
@@ -71,7 +71,7 @@ def test_coupled_chaotic_oscillators_score_above_uncoupled_ones():
 def test_a_flat_channel_and_a_full_plot_have_defined_values():
     window = np.stack([np.ones(80), np.sin(np.arange(80))])
     assert not np.array(joint_recurrence(window, dim=2, delay=1, recurrence_rate=0.1))[:, 0].any()
-    full = joint_measures(_pack(np.ones((70, 70), bool))[None], 3, False)
+    full = joint_measures(_pack(np.pad(np.ones((70, 70), bool), ((0, 0), (0, 58))))[None], 3, False)
     assert {name: value.item() for name, value in full.items()} == {"jdet": 1 - 6 / (70 * 69), "jlam": 1, "jrr": 1}
 
 

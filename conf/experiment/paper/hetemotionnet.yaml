@@ -21,4 +21,4 @@ optimizer: # our assumption, as is the number of epochs: the paper gives neither
   patience: null
   balance_classes: false
 trainer:
-  max_epochs: 8
+  max_epochs: 5
