@@ -9,13 +9,25 @@ settings.register_profile("quick", max_examples=30, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def pytest_configure():
+    """The tests' tensors are too small to gain from threads. Workers and other child processes inherit this."""
+    os.environ["OMP_NUM_THREADS"] = "1"
+    torch.set_num_threads(1)
+
+
+@pytest.fixture(autouse=True)
+def _thread_count_is_kept():
+    """Results depend on the number of threads, so nothing may change the user's."""
+    yield
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    assert threads == 1
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-        # The tests' tensors are too small to gain from threads.
-        patch.setenv("OMP_NUM_THREADS", "1")
-        torch.set_num_threads(1)
         yield
 
 

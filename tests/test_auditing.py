@@ -6,6 +6,7 @@ def test_white_noise_under_the_papers_baseline_removal_is_called_leakage(cli, tm
     root = replicas.deap_set(tmp_path / "deap", 1, 24, 10)
     overrides = ("experiment=paper/hetemotionnet", "data=deap", f"data.root={root}", "protocol.folds=2")
     overrides += ("data.modalities=[eeg]", "method.gru=false", "optimizer.batch_size=16", "hydra.run.dir=audit")
+    overrides += ("trainer.max_epochs=20",)
     status, out, _ = cli("audit", *overrides)
     table = physiofuse.io.output.read_csv(tmp_path / "audit/audit.csv").set_index(["folds_over", "data"])
     assert status == 0

@@ -123,10 +123,13 @@ def soft_matches(x: Tensor, y: Tensor, band_frames: int | None, gamma: float) ->
     """The expected path of soft-DTW (Cuturi and Blondel, 2017) for `(frames, dim)` each; rows sum to 1."""
     from tslearn.metrics import SoftDTWLossPyTorch
 
+    threads = torch.get_num_threads()
     # The expected path is the gradient of the soft-DTW value with respect to the distances.
     with torch.inference_mode(False), torch.enable_grad():
         distances = torch.cdist(x.detach().double(), y.detach().double()).square()[None].clone().requires_grad_()
         band = {} if band_frames is None else {"global_constraint": "sakoe_chiba", "sakoe_chiba_radius": band_frames}
         value = SoftDTWLossPyTorch(gamma, dist_func=lambda *_: distances, **band)(x[None], y[None])
         expected = torch.autograd.grad(value.sum(), distances)[0][0].float()
+    if torch.get_num_threads() != threads:  # tslearn starts numba's OpenMP pool, which takes torch to every core
+        torch.set_num_threads(threads)
     return expected / expected.sum(dim=1, keepdim=True).clamp(min=1e-30)
