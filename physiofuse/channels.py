@@ -1,7 +1,7 @@
 """Which modality a channel belongs to, judged from its name and unit."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Annotated
@@ -99,10 +99,23 @@ def recognise(
     ]
 
 
+def unused_overrides(channels: Sequence[Channel], overrides: Iterable[str] | None) -> list[str]:
+    """A note on each name or pattern that fits no channel."""
+    return [
+        f"no channel is named {pattern}, so that channels setting had no effect"
+        for pattern in overrides or ()
+        if not any(_matches(channel.name.strip(), pattern) for channel in channels)
+    ]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return name.lower() == pattern.lower() or fnmatchcase(name.lower(), pattern.lower())
+
+
 def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
     name = channel.name.strip()
     for pattern, target in overrides.items():
-        if name.lower() != pattern.lower() and not fnmatchcase(name.lower(), pattern.lower()):
+        if not _matches(name, pattern):
             continue
         if target.lower() == IGNORE:
             return Verdict(None, name, "ignored on request")

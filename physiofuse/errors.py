@@ -23,11 +23,17 @@ def listed(names: Iterable[object], limit: int = 8) -> str:
     return ", ".join(items[:limit]) + rest
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)
+
+
 def suggestion(given: str, allowed: Iterable[str]) -> str:
     """A sentence that offers the nearest allowed name, or else all of them."""
     names = list(allowed)
-    close = difflib.get_close_matches(given, names, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Choose from: {listed(names, 20)}."
+    parent = given[: given.rfind(".") + 1]  # sharing it is no likeness
+    by_rest = {name.removeprefix(parent): name for name in names}
+    close = difflib.get_close_matches(given.removeprefix(parent), by_rest, n=1)
+    return f"Did you mean {by_rest[close[0]]}?" if close else f"Choose from: {listed(names, 20)}."
 
 
 def first_line(error: BaseException) -> str:

@@ -17,7 +17,7 @@ import pandas as pd
 from physiofuse import checkpoint
 from physiofuse.config import Config
 from physiofuse.corpus import Corpus, extract
-from physiofuse.errors import shown
+from physiofuse.errors import counted, shown
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions, per_trial, scores
 from physiofuse.evaluation.splits import Split
 from physiofuse.features.cache import FeatureCache
@@ -63,7 +63,7 @@ def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
         log.warning(f"{len(notes) - 12} more notes on the data are in metrics.json.")
     table = corpus.examples.table
     log.info(
-        f"{table['subject'].nunique()} subjects, {table['entry'].nunique()} trials, {len(table)} examples; "
+        f"{counted(table['subject'].nunique(), 'subject')}, {table['entry'].nunique()} trials, {len(table)} examples; "
         f"modalities {', '.join(corpus.extractor.layout)}; classes {', '.join(corpus.examples.classes)}"
     )
     return corpus

@@ -121,7 +121,10 @@ class Model:
     def _apply(self, function: Callable[[Batch], Tensor], examples: Examples) -> Tensor:
         method, network = self.extractor.method, self.network.eval()
         items = method.items(network, self.scaled(examples.unlabelled()))
-        return torch.cat([function(batch) for batch in batches(items, method.collate, device_of(network))]).cpu()
+        values = torch.cat([function(batch) for batch in batches(items, method.collate, device_of(network))]).cpu()
+        if not values.isfinite().all():
+            raise PhysiofuseError("The model's output is not finite. Lower the learning rate, and train it again.")
+        return values
 
 
 def _without_blank_subjects(table: pd.DataFrame) -> pd.DataFrame:

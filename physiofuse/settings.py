@@ -39,6 +39,8 @@ def _describe(settings: type[Settings], detail: Any, prefix: str) -> str:
     if detail["type"] == "missing" and not isinstance(detail["loc"][-1], int):
         return f"{key} is not set. Add {key}=VALUE."
     reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".?")
+    if detail["type"] in ("tuple_type", "list_type"):
+        reason = "it should be a list, written as [a] or [a,b]"
     if isinstance(detail["input"], dict):
         return f"{key}: {reason}." if key else f"{reason}."
     return f"{key}={detail['input']} is not allowed: {reason}."

@@ -17,6 +17,7 @@ from physiofuse.channels import (
     Channel,
     modality_name,
     recognise,
+    unused_overrides,
 )
 from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.units import UNKNOWN, normalise, parse_unit
@@ -123,7 +124,7 @@ def assemble(
         group = groups[verdict.modality].setdefault((channel.sfreq, unit), {})
         group[verdict.name if verdict.name not in group else f"{verdict.name} #{len(group) + 1}"] = samples
 
-    signals, notes = {}, []
+    signals, notes = {}, unused_overrides(channels, overrides)
     for kind, by_format in groups.items():
         if not by_format:
             continue

@@ -4,12 +4,13 @@ import argparse
 import io
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from physiofuse import __version__
-from physiofuse.errors import PhysiofuseError, shown
+from physiofuse.errors import PhysiofuseError, first_line, shown
 
 __all__ = ["main"]
 
@@ -56,6 +57,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         if error.filename is None:
             raise
         print(f"error: {shown(error.filename)}: {error.strerror}. Check the path and its permissions.", file=sys.stderr)
+        return 1
+    except (MemoryError, RuntimeError) as error:  # torch raises the second, on the CPU and on a GPU
+        if not (isinstance(error, MemoryError) or re.search("out of memory|can't allocate memory", str(error))):
+            raise
+        remedy = "Lower optimizer.batch_size or the model's size, or use shorter recordings."
+        print(f"error: Out of memory: {first_line(error)}. {remedy}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)

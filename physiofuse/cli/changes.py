@@ -11,7 +11,7 @@ import pandas as pd
 from physiofuse.channels import modality_name
 from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
 from physiofuse.cli.printing import emit, nearby
-from physiofuse.errors import PhysiofuseError, listed, shown
+from physiofuse.errors import PhysiofuseError, counted, listed, shown
 from physiofuse.io.raw import stimulus_marks
 from physiofuse.io.recording import TEXT_SUFFIXES, existing, read_raw, read_recording
 from physiofuse.progress import log
@@ -35,6 +35,8 @@ def main(arguments: Sequence[str]) -> None:
     figure = options.figure or (options.out and options.out.with_suffix(".png"))
     if figure and figure.suffix not in (".png", ".pdf", ".svg"):
         raise PhysiofuseError(f"--figure {shown(figure)} must end in .png, .pdf or .svg.")
+    if figure and options.out and figure.resolve() == options.out.resolve():
+        raise PhysiofuseError(f"--out {shown(options.out)} is also the figure's name. End it in .csv.")
     check_outputs([options.out, figure], [path])
 
     recording = read_recording(path, **reading(options))
@@ -53,7 +55,7 @@ def main(arguments: Sequence[str]) -> None:
     detector = ChangeDetector(calibration, false_alarms_per_hour=options.false_alarms, start_s=start)
     changes = detector.update({modality: signal.crop(stop - start).data for modality, signal in signals.items()})
 
-    log.info(f"{len(changes)} changes after {stop:g} s, watching {listed(detector.names)}")
+    log.info(f"{counted(len(changes), 'change')} after {stop:g} s, watching {listed(detector.names)}")
     emit(pd.DataFrame(map(astuple, changes), columns=["time", "onset", "modality"]), options.out)
     if figure:
         marks = np.empty((0, 2)) if path.suffix.lower() in TEXT_SUFFIXES else stimulus_marks(read_raw(path))

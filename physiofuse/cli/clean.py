@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from physiofuse.channels import unused_overrides
 from physiofuse.cli.options import add_reading, check_outputs, command, positive
 from physiofuse.cli.printing import nearby, print_table, say
 from physiofuse.errors import PhysiofuseError, first_line, listed, shown
@@ -12,6 +13,7 @@ from physiofuse.io.raw import open_raw, save_fif, stimulus_marks
 from physiofuse.io.recording import existing
 from physiofuse.preprocessing.cleaning import REFERENCES, TARGETS
 from physiofuse.preprocessing.raw_cleaning import clean_raw, roles
+from physiofuse.progress import log
 from physiofuse.report.signals import plot_cleaning
 from physiofuse.report.style import save
 
@@ -37,6 +39,8 @@ def main(arguments: Sequence[str]) -> None:
     check_outputs([out, out.with_suffix(".png")], [path], options.overwrite)
 
     raw, channels = open_raw(path, options.sfreq, options.encoding)
+    for note in unused_overrides(channels, dict(options.channel)):
+        log.warning(note)
     rows, marks = roles(channels, dict(options.channel)), stimulus_marks(raw)
     if not set(rows) & set(TARGETS):
         raise PhysiofuseError(

@@ -7,7 +7,7 @@ from physiofuse.cli.options import add_reading, command, reading
 from physiofuse.cli.printing import print_table, say
 from physiofuse.datasets.sources import items_of
 from physiofuse.datasets.survey import survey
-from physiofuse.errors import PhysiofuseError, listed
+from physiofuse.errors import PhysiofuseError, counted, listed
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -24,8 +24,8 @@ def main(arguments: Sequence[str]) -> None:
         surveys = [survey(items_of(source, skip_bad=True, **reading(options))) for source in options.source]
 
     for found in surveys:
-        subjects = f" of {len(found.subjects)} subjects" if found.subjects else ""
-        say(f"{found.trials} trials{subjects}\n" if found.subjects else "1 recording\n", "bold")
+        trials = f"{counted(found.trials, 'trial')} of {counted(len(found.subjects), 'subject')}"
+        say(f"{trials if found.subjects else '1 recording'}\n", "bold")
         rows = [
             [
                 name,

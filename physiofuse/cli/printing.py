@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from physiofuse.errors import shown
+from physiofuse.errors import counted, shown
 from physiofuse.io.output import csv_text, write_csv
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def emit(table: pd.DataFrame, out: Path | None) -> None:
         print(csv_text(table), end="")
     else:
         write_csv(out, table)
-        say(f"{len(table)} rows: {nearby(out)}")
+        say(f"{counted(len(table), 'row')}: {nearby(out)}")
 
 
 def span(interval: Sequence[float] | None) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from physiofuse.channels import unused_overrides
 from physiofuse.datasets.base import Caution, Item
 from physiofuse.datasets.manifest_rows import Entry, Listing, read_listing
 from physiofuse.datasets.ratings import Rated
@@ -102,6 +103,9 @@ class Manifest(Rated):
             self._merge(entry, signals, self._cut(entry, recording, entry.onset, entry.duration))
             if entry.baseline:
                 self._merge(entry, baseline, self._cut(entry, recording, *entry.baseline))
+        # A channel's name need only fit one of the devices.
+        used = {note for note in unused_overrides([], self.channels) if notes.count(note) < len(entries)}
+        notes = [note for note in notes if note not in used]
         if np.ptp([signal.duration for signal in signals.values()]) > 1:
             notes.append("its devices differ in length by more than 1 s; only the time that all cover is used")
         first = entries[0]

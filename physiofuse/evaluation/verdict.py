@@ -45,6 +45,11 @@ def verdict(table: pd.DataFrame) -> list[str]:
         else:
             finding = f"is not clearly above chance ({chance:.2f}) and its controls ({controls})"
         sentences.append(f"With folds over {unit}, {score(unit):.2f} {finding}.")
+        if cells[unit, REAL].ci95_high < chance:
+            sentences.append(
+                "Read a score below chance as chance. With few trials, what a test fold has more of, "
+                "its training rows have less of."
+            )
         if suspect := [data for data in (PERMUTED, NOISE) if above_chance(unit, data)]:
             sentences.append(
                 f"But these folds also beat chance with {suspect[0]}. Repeat with another seed; if that lasts, "

@@ -29,6 +29,8 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list
     declared = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     if not declared and (head := content[:400]).count(0) > len(head) / 4:
         declared = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if not declared and b"\0" in content.rstrip(b"\0\x1a"):
+        raise _binary(path)
     try:
         text = content.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
@@ -49,8 +51,12 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list
             notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; the encoding setting names another")
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
-        raise PhysiofuseError(f"{shown(path)} holds binary data, not text. Check that it is the right file.")
+        raise _binary(path)
     return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n"), notes
+
+
+def _binary(path: Path) -> PhysiofuseError:
+    return PhysiofuseError(f"{shown(path)} holds binary data, not text. Check that it is the right file.")
 
 
 def clean(cell: str) -> str:

@@ -3,12 +3,12 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
@@ -41,7 +41,7 @@ class Method(Settings):
     """The fields that `features` reads, so that changing the others keeps the cache. None means all."""
 
     window_s: PositiveFloat
-    hop_s: PositiveFloat
+    hop_s: Annotated[float, Field(ge=0.001)]
     segment_s: PositiveFloat | None
 
     def __init_subclass__(cls, **kwargs: Any) -> None:

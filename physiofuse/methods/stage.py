@@ -67,7 +67,7 @@ class Stage(pl.LightningModule):
     def on_train_epoch_end(self) -> None:
         epoch, logged = self.current_epoch, self.trainer.callback_metrics
         self.history[epoch] = torch.tensor([float(logged.get(name, math.nan)) for name in CURVES])
-        if not math.isfinite(logged["train_loss"]):
+        if not all(math.isfinite(logged.get(name, 0)) for name in ("train_loss", "val_loss")):
             raise PhysiofuseError(f"The loss is not finite after epoch {epoch + 1}. Lower the learning rate.")
         validated = "val_loss" in logged and epoch >= self.first_eligible
         if not validated or not self.best_weights or self.history[epoch, 1] < self.history[self.best_epoch, 1]:

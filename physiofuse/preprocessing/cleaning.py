@@ -53,6 +53,8 @@ def clean(
     """
     if method not in ("default", "paper") or not 0 < cut <= 2:
         raise PhysiofuseError(f"Cleaning needs the method default or paper and a cut from 0 to 2, not {method}, {cut}.")
+    if sifts < 1:
+        raise PhysiofuseError(f"sifts={sifts} is not allowed: give 1 or more.")
     if signal.duration < _SHORTEST_S:
         raise PhysiofuseError(f"{signal.duration:g} s are too short to clean. Give at least {_SHORTEST_S} s.")
     usable = {kind: _beside(references[kind], kind, signal) for kind in REFERENCES if kind in references}

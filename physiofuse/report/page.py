@@ -8,6 +8,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
+from physiofuse.errors import counted
 from physiofuse.evaluation.metrics import confusions
 from physiofuse.io.output import write_text
 from physiofuse.report import alignment, networks, scores
@@ -58,7 +59,7 @@ def _body(run: Run) -> Iterator[str]:
     yield from (_text(f"This score leaks. {leak}", "leak") for leak in metrics["protocol"]["leaks"])
     yield from (_text(note, "caution") for note in (*data["cautions"], metrics["scaling_note"]) if note)
     yield _text(
-        f"{data['subjects']} subjects, {data['trials']} trials; {', '.join(data['modalities'])}; protocol "
+        f"{counted(data['subjects'], 'subject')}, {data['trials']} trials; {', '.join(data['modalities'])}; protocol "
         f"{metrics['protocol']['name']}, scaling={metrics['scaling']}. {data['credit']}",
         "quiet",
     )

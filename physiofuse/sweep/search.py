@@ -14,7 +14,7 @@ from optuna.trial import TrialState
 from physiofuse import experiment
 from physiofuse.config import Config
 from physiofuse.corpus import Corpus
-from physiofuse.errors import PhysiofuseError, first_line, shown
+from physiofuse.errors import PhysiofuseError, counted, first_line, shown
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions
 from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.io.output import write_csv, write_text
@@ -67,8 +67,8 @@ class Search:
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
         folder = folder or Path("runs", "sweeps", f"{self.base.name}-{digest}")
         shared = SharedStudy(folder, json.loads(json.dumps(identity)), self.base.seed, self.sweep.prune)
-        subjects = len({subject for subject, _ in self.held_out})
-        log.info(f"Working in {shown(folder)}; {len(self.held_out)} trials of {subjects} subjects are held out")
+        subjects = counted(len({subject for subject, _ in self.held_out}), "subject")
+        log.info(f"Working in {shown(folder)}; {len(self.held_out)} trials of {subjects} are held out")
         while "winner" not in shared.study.user_attrs:
             with shared.next_trial(self.sweep.trials) as trial:
                 if trial is not None:

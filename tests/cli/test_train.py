@@ -1,7 +1,9 @@
 import shlex
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
+import torch
 
 from physiofuse.overrides import compose
 from tests.support import QUICK, ROOT, TINY_DATA, configure
@@ -30,6 +32,14 @@ OPTIONS = [
         ("preprocess.bandpass_hz.eeg=[45,1]", "lower edge first"),
         ("scaling=test", "scaling=test is not allowed"),
         ("seed", "seed is not understood"),
+        ("seed=1,2", "run a grid with train -m"),
+        ("logger=false", "logger=false does not exist. Choose from: csv, wandb."),
+        ("experiment=null", "experiment=null does not exist"),
+        ("data.root=trials.csv", "It goes with data=deap or eegmat or mahnob or manifest."),
+        ("data.colour=red", "data.colour is not a setting. Choose from: data.modalities"),
+        ("data.modalities=eeg", "it should be a list, written as [a]"),
+        ("method.hop_s=0.00001", "method.hop_s=1e-05 is not allowed"),
+        ("method.aligner={kind:ctw,space:raw}", "needs space=canonical"),
     ],
 )
 def test_a_mistake_ends_in_a_short_message_before_any_work(cli, tmp_path, mistake, message):
@@ -56,6 +66,19 @@ def test_an_awkward_path_works_and_is_printed_as_it_can_be_pasted(cli, name):
     assert status == 0
     assert shlex.split(out.split("Results: ")[1])[0] == name
     assert Path(name, "metrics.json").exists()
+
+
+@pytest.mark.parametrize("validation", [0, 0.5])
+def test_training_that_diverges_says_so(cli, validation):
+    status, _, err = cli("train", *TINY_DATA, *QUICK, "optimizer.lr=1e12", f"protocol.validation={validation}")
+    assert (status, "Lower the learning rate" in err) == (1, True)
+
+
+@pytest.mark.parametrize("error", [MemoryError(), torch.OutOfMemoryError("CUDA out of memory. Tried to allocate")])
+def test_running_out_of_memory_is_a_short_error(cli, monkeypatch, error):
+    monkeypatch.setattr("physiofuse.experiment.run", Mock(side_effect=error))
+    status, _, err = cli(*LOGREG)
+    assert (status, "Lower optimizer.batch_size" in err) == (1, True)
 
 
 def test_a_finished_run_is_never_overwritten(cli):

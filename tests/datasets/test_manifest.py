@@ -159,6 +159,19 @@ def test_inspect_lists_every_unreadable_file_and_fails(tmp_path, cli):
     assert (status, "1.bdf" in out, "2.bdf" in out, "1 more" in err) == (1, True, True, True)
 
 
+def test_a_channel_setting_that_fits_no_device_is_reported(tmp_path, cli):
+    write_edf(tmp_path / "cap.edf", named(noise(0)))
+    write_edf(tmp_path / "arm.edf", named(noise(1, ["Aux"])))
+    (tmp_path / "trials.csv").write_text("path,subject,trial\ncap.edf,s,1\narm.edf,s,1")
+    out = cli("inspect", "trials.csv", "--channel", "Aux=emg", "--channel", "EXG9=eog")[1]
+    assert ("no channel is named EXG9" in out, "no channel is named Aux" in out) == (True, False)
+
+
+def test_a_recording_in_place_of_the_manifest_is_named_as_binary(tmp_path, cli):
+    write_edf(tmp_path / "cap.edf", named(noise(0, seconds=60)))
+    assert "cap.edf holds binary data" in cli("train", "data=manifest", "data.root=cap.edf")[2]
+
+
 def test_real_recordings_from_two_devices(real_data):
     grasp = ("data=manifest", f"data.root={real_data / 'grasp/trials.csv'}", "refit=false")
     run = physiofuse.train("experiment=baseline/logreg", *grasp, "data.modalities=[emg]")

@@ -71,6 +71,7 @@ def test_the_command_writes_changes_in_the_files_time_and_a_figure(cli, tmp_path
     assert (tmp_path / "out.png").stat().st_size > 10_000
     assert "lasts 150 s" in cli("changes", "a.edf", "--calibration", "0:200")[2]
     assert "never overwritten" in cli("changes", "a.edf", "--calibration", "0:60", "--out", "a.edf")[2]
+    assert "also the figure's name" in cli("changes", "a.edf", "--calibration", "0:60", "--out", "a.png")[2]
 
 
 def test_real_tasks_are_found_with_few_false_alarms(real_data):

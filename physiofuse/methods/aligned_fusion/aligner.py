@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Literal, Self
 
 import torch
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from torch import Tensor, nn
 
 from physiofuse.alignment.warping import CanonicalSpace, Warp, centred, common_lag, shifted, smoothed
@@ -40,6 +40,12 @@ class AlignerSettings(Settings):
     epochs: PositiveInt
     warmup_epochs: NonNegativeInt
     warmup_blur_s: NonNegativeFloat
+
+    @model_validator(mode="after")
+    def _one_width(self) -> Self:
+        if self.kind == "ctw" and self.space == "raw":
+            raise ValueError("kind=ctw has no encoders to give the views one width, so it needs space=canonical")
+        return self
 
 
 def collate_sequences(items: Sequence[Frames]) -> Batch:
