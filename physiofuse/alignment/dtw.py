@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from physiofuse.alignment.dtw_kernels import squared_norms, warp_frames, warp_products
+from physiofuse.alignment.dtw_kernels import warp_frames, warp_products
 from physiofuse.errors import PhysiofuseError
 
 Lengths = Tensor | Sequence[int] | tuple[Tensor | Sequence[int], Tensor | Sequence[int]]
@@ -52,29 +52,25 @@ def dtw_paths(
         raise PhysiofuseError(f"band_frames={band_frames} is negative. Give 0 or more, or None for no band.")
     sizes = _sizes(lengths, x, y)
     dtype = torch.promote_types(torch.promote_types(x.dtype, y.dtype), torch.float32)
-    x, y = x.detach().to(dtype), y.detach().to(dtype)
+    xs, ys = (np.ascontiguousarray(view.to(dtype).numpy(force=True)) for view in (x, y))
     counts = None
     if band_frames is None and not open_ends and not step_penalty and x.shape[2] >= 16:
-        with torch.autocast(x.device.type, enabled=False):
-            products = _host(torch.bmm(x, y.mT))
-        steps, counts = warp_products(products, squared_norms(_host(x)), squared_norms(_host(y)), sizes)
+        steps, counts = warp_products(xs, ys, sizes)
     if counts is None or not counts.all():
         band = max(x.shape[1], y.shape[1]) if band_frames is None else int(band_frames)
-        steps, counts = warp_frames(_host(x), _host(y), sizes, band, bool(open_ends), float(step_penalty))
+        steps, counts = warp_frames(xs, ys, sizes, band, bool(open_ends), float(step_penalty))
     if not counts.all():
         raise PhysiofuseError(f"DTW got NaN or infinite values in pair {np.argmin(counts)}. Remove them first.")
-    return list(torch.from_numpy(steps).to(x.device).split(counts.tolist()))
-
-
-def _host(view: Tensor) -> np.ndarray:
-    return view.cpu().contiguous().numpy()
+    return list(torch.from_numpy(steps).to(x.device).split_with_sizes(counts.tolist()))
 
 
 def _sizes(lengths: Lengths | None, x: Tensor, y: Tensor) -> np.ndarray:
     full = np.array([x.shape[1], y.shape[1]])
+    if lengths is None and full.all():
+        return np.repeat(full[None], len(x), axis=0)
     if lengths is None:
-        sizes = np.tile(full, (len(x), 1))
-    elif isinstance(lengths, tuple) and len(lengths) == 2 and np.ndim(lengths[0]) == 1:
+        raise PhysiofuseError(f"DTW needs at least one frame in each view, not {full.tolist()}.")
+    if isinstance(lengths, tuple) and len(lengths) == 2 and np.ndim(lengths[0]) == 1:
         sizes = np.stack([torch.as_tensor(part).cpu().numpy() for part in lengths], axis=1)
     else:
         sizes = torch.as_tensor(lengths).cpu().numpy()

@@ -15,39 +15,43 @@ def _least(a: float, b: float) -> float:
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"})
-def squared_norms(x: np.ndarray) -> np.ndarray:
-    norms = np.zeros(x.shape[:2], x.dtype)
-    for pair, frame in np.ndindex(norms.shape):
-        total = norms[pair, frame]
-        for k in range(x.shape[2]):
-            total += x[pair, frame, k] * x[pair, frame, k]
-        norms[pair, frame] = total
+def _squared_norms(x: np.ndarray) -> np.ndarray:
+    norms = np.zeros(len(x), x.dtype)
+    for frame in range(len(x)):
+        total = norms[frame]
+        for k in range(x.shape[1]):
+            total += x[frame, k] * x[frame, k]
+        norms[frame] = total
     return norms
 
 
 @numba.njit(cache=True, nogil=True)
-def warp_products(
-    products: np.ndarray, x_norms: np.ndarray, y_norms: np.ndarray, sizes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Unconstrained paths from inner products, as `|x - y|^2 = |x|^2 + |y|^2 - 2 x.y`.
 
     Gives up on a pair whose distances are so small beside its norms that rounding could decide the path.
     """
     steps = np.empty((sizes.sum(), 2), np.int64)
     counts = np.zeros(len(sizes), np.int64)
-    path = np.empty((products.shape[1] + products.shape[2], 2), np.int64)
-    total = np.full((products.shape[1] + 4, products.shape[2] + 1), np.inf)
+    path = np.empty((x.shape[1] + y.shape[1], 2), np.int64)
+    columns, products = np.empty(y.shape[:0:-1], y.dtype), np.empty((x.shape[1], y.shape[1]), x.dtype)
+    total = np.full((x.shape[1] + 4, y.shape[1] + 1), np.inf)
     total[0, 0] = 0.0
-    cost = np.zeros((4, products.shape[2]))
+    cost = np.zeros((4, y.shape[1]))
     used = 0
     for pair in range(len(sizes)):
         n, m = sizes[pair]
+        for k in range(len(columns)):  # BLAS has its quickest small kernel for this order
+            for j in range(y.shape[1]):
+                columns[k, j] = y[pair, j, k]
+        np.dot(x[pair], columns, products)
+        x_norms, y_norms = _squared_norms(x[pair, :n]), _squared_norms(y[pair, :m])
         # Each cell waits for its left neighbour, so four rows at once keep the processor busy.
         for i in range(0, n, 4):
             for k in range(min(4, n - i)):
+                dots, norm = products[i + k], x_norms[i + k]
                 for j in range(m):
-                    dot = products[pair, i + k, j]
-                    cost[k, j] = x_norms[pair, i + k] + y_norms[pair, j] - (dot + dot)
+                    cost[k, j] = norm + y_norms[j] - (dots[j] + dots[j])
             a = b = c = d = np.inf
             for j in range(m):
                 new_a = cost[0, j] + _least(_least(total[i, j], total[i, j + 1]), a)
@@ -56,7 +60,7 @@ def warp_products(
                 d = cost[3, j] + _least(_least(c, d), new_c)
                 a, b, c = new_a, new_b, new_c
                 total[i + 1, j + 1], total[i + 2, j + 1], total[i + 3, j + 1], total[i + 4, j + 1] = a, b, c, d
-        if not 1e-3 * (x_norms[pair, :n].sum() + y_norms[pair, :m].sum()) < total[n, m] < np.inf:
+        if not 1e-3 * (x_norms.sum() + y_norms.sum()) < total[n, m] < np.inf:
             continue
         step, i, j = len(path), n, m
         while i > 0 and j > 0:

@@ -55,64 +55,95 @@ def mean_frequencies(modes: np.ndarray, sfreq: float) -> np.ndarray:
 @numba.njit(cache=True, nogil=True)
 def _decompose(residue: np.ndarray, max_imfs: int, max_sifts: int, cubic: bool, tolerance: float) -> np.ndarray:
     """Takes the modes out of `residue`, in place."""
-    modes, mean = np.empty((max_imfs, len(residue))), np.empty(len(residue))
+    modes, envelopes = np.empty((max_imfs, len(residue))), np.empty((2, len(residue)))
     knots = np.empty((2, len(residue) + 2), np.int64)
     rounding = 1e-12 * np.abs(residue).max() if len(residue) else 0.0
     for number in range(max_imfs):
         mode = modes[number]
-        mode[:] = residue
+        for n in range(len(mode)):
+            mode[n] = residue[n]
         for sift in range(max_sifts):
             maxima, minima = _extrema(mode, rounding, knots)
             if min(maxima, minima) < 1 or maxima + minima < 3:
                 if sift == 0:
                     return modes[:number]
                 break
-            mean[:] = 0.0
-            _add_half_envelope(mode, knots[0, : maxima + 2], 1.0, cubic, mean)
-            _add_half_envelope(mode, knots[1, : minima + 2], -1.0, cubic, mean)
-            energy = removed = 0.0
-            for n in range(len(mode)):
-                energy, removed = energy + mode[n] ** 2, removed + mean[n] ** 2
-                mode[n] -= mean[n]
+            _envelope(mode, knots[0, : maxima + 2], 1.0, cubic, envelopes[0])
+            _envelope(mode, knots[1, : minima + 2], -1.0, cubic, envelopes[1])
+            energy, removed = _subtract_mean(mode, envelopes[0], envelopes[1])
             if removed < tolerance * energy:
                 break
-        residue -= mode
+        for n in range(len(mode)):
+            residue[n] -= mode[n]
     return modes
 
 
 @numba.njit(cache=True)
 def _extrema(samples: np.ndarray, rounding: float, knots: np.ndarray) -> tuple[int, int]:
     """Writes the maxima to `knots[0, 1:]` and the minima to `knots[1, 1:]`. A plateau counts once, at its middle."""
-    maxima = minima = direction = level_since = 0
-    for n in range(1, len(samples)):
-        step = samples[n] - samples[n - 1]
-        if abs(step) <= rounding:
-            continue
-        if step < 0 < direction:
+    before, after = samples[:-1], samples[1:]
+    directions = np.empty(len(after), np.int8)
+    for n in range(len(after)):
+        directions[n] = np.int8(after[n] - before[n] > rounding) - np.int8(after[n] - before[n] < -rounding)
+    maxima = minima = heading = level_since = 0
+    for n in _changes(directions):
+        if directions[n - 1]:
+            heading, level_since = directions[n - 1], n
+        if directions[n] < 0 < heading:
             maxima += 1
-            knots[0, maxima] = (level_since + n - 1) // 2
-        elif direction < 0 < step:
+            knots[0, maxima] = (level_since + n) >> 1
+        elif heading < 0 < directions[n]:
             minima += 1
-            knots[1, minima] = (level_since + n - 1) // 2
-        direction, level_since = 1 if step > 0 else -1, n
+            knots[1, minima] = (level_since + n) >> 1
     return maxima, minima
 
 
 @numba.njit(cache=True)
-def _add_half_envelope(samples: np.ndarray, knots: np.ndarray, side: float, cubic: bool, mean: np.ndarray) -> None:
+def _changes(values: np.ndarray) -> np.ndarray:
+    """Where a value differs from the one before. Slow modes change seldom, so it skips eight at a time."""
+    before, after = values[:-1], values[1:]
+    differs = np.zeros(len(values) // 8 * 8 + 8, np.uint8)
+    for n in range(len(after)):
+        differs[n] = after[n] != before[n]
+    places, count = np.empty(len(differs), np.int64), np.uint64(0)
+    for word, any_differs in enumerate(differs.view(np.uint64)):
+        if any_differs:
+            for n in range(8 * word, 8 * word + 8):
+                places[count] = n + 1
+                count += differs[np.uint64(n)]
+    return places[:count]
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _envelope(samples: np.ndarray, knots: np.ndarray, side: float, cubic: bool, out: np.ndarray) -> None:
     """At each end the envelope keeps the nearest extremum's value, or the end sample's if that lies outside."""
     knots[0], knots[-1] = 0, len(samples) - 1
-    values = samples[knots] / 2
+    values = samples[knots]
     values[0] = side * max(side * values[0], side * values[1])
-    values[-1] = side * max(side * values[-1], side * values[-2])
-    bends = _natural_spline(knots, values) if cubic else np.zeros(len(knots))
+    values[-1] = out[-1] = side * max(side * values[-1], side * values[-2])
     for k in range(len(knots) - 1):
-        width = knots[k + 1] - knots[k]
-        slope = (values[k + 1] - values[k]) / width - width * (2 * bends[k] + bends[k + 1]) / 6
-        third = (bends[k + 1] - bends[k]) / (6 * width)
+        start, width, value = np.uint64(knots[k]), knots[k + 1] - knots[k], values[k]
+        slope = (values[k + 1] - value) / width
         for t in range(width):
-            mean[knots[k] + t] += values[k] + t * (slope + t * (bends[k] / 2 + t * third))
-    mean[-1] += values[-1]
+            out[start + np.uint64(t)] = value + t * slope
+    if cubic:
+        bends = _natural_spline(knots, values)
+        for k in range(len(knots) - 1):
+            width = knots[k + 1] - knots[k]
+            slope, third = -width * (2 * bends[k] + bends[k + 1]) / 6, (bends[k + 1] - bends[k]) / (6 * width)
+            for t in range(width):
+                out[knots[k] + t] += t * (slope + t * (bends[k] / 2 + t * third))
+
+
+@numba.njit(cache=True, fastmath={"reassoc"})
+def _subtract_mean(mode: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> tuple[float, float]:
+    """Returns the energy that `mode` had, and that of what was subtracted."""
+    energy = removed = 0.0
+    for n in range(len(mode)):
+        mean = (upper[n] + lower[n]) / 2
+        energy, removed = energy + mode[n] ** 2, removed + mean**2
+        mode[n] -= mean
+    return energy, removed
 
 
 @numba.njit(cache=True)
