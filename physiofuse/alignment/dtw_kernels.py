@@ -25,6 +25,22 @@ def _squared_norms(x: np.ndarray) -> np.ndarray:
     return norms
 
 
+@numba.njit(cache=True, inline="always")
+def _add_four_rows(cost: np.ndarray, total: np.ndarray, m: int) -> None:
+    """Fill `total[1:]` from `total[0]`. Each cell waits for its left neighbour, so several rows go faster at once."""
+    corner = total[0, 0]
+    a = b = c = d = np.inf
+    for j in range(np.uint64(m)):
+        column = j + np.uint64(1)  # unsigned, which spares the test for a negative index
+        above = total[0, column]
+        new_a = cost[0, j] + _least(_least(corner, above), a)
+        new_b = cost[1, j] + _least(_least(a, new_a), b)
+        new_c = cost[2, j] + _least(_least(b, new_b), c)
+        d = cost[3, j] + _least(_least(c, new_c), d)
+        corner, a, b, c = above, new_a, new_b, new_c
+        total[1, column], total[2, column], total[3, column], total[4, column] = a, b, c, d
+
+
 @numba.njit(cache=True, nogil=True)
 def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Unconstrained paths from inner products, as `|x - y|^2 = |x|^2 + |y|^2 - 2 x.y`.
@@ -41,25 +57,17 @@ def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.n
     used = 0
     for pair in range(len(sizes)):
         n, m = sizes[pair]
-        for k in range(len(columns)):  # BLAS has its quickest small kernel for this order
-            for j in range(y.shape[1]):
+        for j in range(y.shape[1]):  # BLAS has its quickest small kernel for this order
+            for k in range(len(columns)):
                 columns[k, j] = y[pair, j, k]
         np.dot(x[pair], columns, products)
         x_norms, y_norms = _squared_norms(x[pair, :n]), _squared_norms(y[pair, :m])
-        # Each cell waits for its left neighbour, so four rows at once keep the processor busy.
         for i in range(0, n, 4):
             for k in range(min(4, n - i)):
                 dots, norm = products[i + k], x_norms[i + k]
                 for j in range(m):
                     cost[k, j] = norm + y_norms[j] - (dots[j] + dots[j])
-            a = b = c = d = np.inf
-            for j in range(m):
-                new_a = cost[0, j] + _least(_least(total[i, j], total[i, j + 1]), a)
-                new_b = cost[1, j] + _least(_least(a, b), new_a)
-                new_c = cost[2, j] + _least(_least(b, c), new_b)
-                d = cost[3, j] + _least(_least(c, d), new_c)
-                a, b, c = new_a, new_b, new_c
-                total[i + 1, j + 1], total[i + 2, j + 1], total[i + 3, j + 1], total[i + 4, j + 1] = a, b, c, d
+            _add_four_rows(cost, total[i : i + 5], m)
         if not 1e-3 * (x_norms.sum() + y_norms.sum()) < total[n, m] < np.inf:
             continue
         step, i, j = len(path), n, m

@@ -5,6 +5,7 @@ import math
 import numba
 import numpy as np
 
+from physiofuse.bits import popcount
 from physiofuse.errors import PhysiofuseError
 
 _MAX_BINS, _MAX_CORRECTED_SAMPLES = 256, 8192
@@ -54,43 +55,50 @@ def _digitise(windows: np.ndarray, bins: int) -> np.ndarray:
 def _pairs(codes: np.ndarray, bins: int, bias_correction: bool) -> np.ndarray:
     """With `S` the sum of `c log c` over a histogram's counts, `I = log n + (S_uv - S_u - S_v) / n`.
 
-    `S_uv` grows as each sample is counted, in fixed point, where sums do not wait for each other.
+    Each bin of each channel is a set of samples, kept as bits. A joint count is the size of an intersection.
     """
     count, channels, n = codes.shape
     c_log_c = np.arange(n + 1) * np.log(np.maximum(np.arange(n + 1), 1))
-    unit = 2.0**52 / (c_log_c[n] + 1)
-    growth = np.diff((c_log_c * unit).astype(np.int64))
     by_chance = np.full((n + 1, n + 1) if bias_correction else (0, 0), -1.0)
     out = np.zeros((count, channels, channels))
-    joint, single = np.zeros(bins * bins, np.uint32), np.zeros((channels, bins), np.uint32)
-    rows, sums = np.empty(n, np.uint32), np.zeros(channels)
+    members = np.empty((-(-n // 64), channels * bins), np.uint64)
+    single, sums = np.empty((channels, bins), np.int64), np.empty(channels)
+    joint, terms = np.empty(channels * bins, np.uint64), np.empty(channels * bins)
     for window in range(count):
-        own = codes[window]
-        single[:], sums[:] = 0, 0.0
+        members[:], single[:], sums[:] = 0, 0, 0.0
         for u in range(channels):
-            for sample in range(n):
-                single[u, own[u, sample]] += 1
-                rows[sample] = own[u, sample] * bins
+            first, stop = u * bins, (u + 1) * bins
+            for word in range(len(members)):
+                own, samples = members[word, first:stop], codes[window, u, 64 * word : 64 * word + 64]
+                for bit in range(len(samples)):
+                    own[samples[bit]] |= np.uint64(1) << np.uint64(bit)
+            terms[:stop] = 0.0
             for code in range(bins):
+                _intersect(members, first + code, joint[:stop])
+                single[u, code] = joint[first + code]
                 sums[u] += c_log_c[single[u, code]]
+                for k in range(stop):
+                    terms[k] += c_log_c[joint[k]]
             for v in range(u + 1):
                 if sums[u] == c_log_c[n] or sums[v] == c_log_c[n]:
                     continue
-                for cell in range(len(joint)):
-                    joint[cell] = 0
-                fixed = 0
-                for sample in range(n):
-                    place = rows[sample] + own[v, sample]
-                    seen = joint[place]
-                    fixed += growth[seen]
-                    joint[place] = seen + 1
-                total = fixed / unit
+                total = terms[v * bins : (v + 1) * bins].sum()
                 if bias_correction:
                     total -= _expected(single[u], single[v], c_log_c, by_chance)
                 else:
                     total += c_log_c[n] - sums[u] - sums[v]
                 out[window, u, v] = out[window, v, u] = max(total / n, 0.0)
     return out
+
+
+@numba.njit(cache=True, inline="always")
+def _intersect(members: np.ndarray, chosen: int, sizes: np.ndarray) -> None:
+    """How many samples one set shares with each of the first `len(sizes)`."""
+    sizes[:] = 0
+    for word in range(len(members)):
+        own = members[word, chosen]
+        for k in range(len(sizes)):
+            sizes[k] += np.uint64(popcount(own & members[word, k]))
 
 
 @numba.njit(cache=True)

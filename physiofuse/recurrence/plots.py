@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
+from physiofuse.bits import popcount
 from physiofuse.errors import PhysiofuseError
 
 MAX_STATES = 8192
@@ -158,11 +159,6 @@ def _fill_plot(samples: np.ndarray, dim: int, delay: int, radius: float, plot: n
             row[j] = distances[j] < radius
 
 
-@numba.extending.intrinsic
-def _popcount(typing_context, word):  # type: ignore[no-untyped-def]
-    return numba.int64(numba.uint64), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
 @numba.njit(cache=True, nogil=True)
 def _count_starts(plots: np.ndarray, least: int) -> np.ndarray:
     """For every pair of channels: its points, `S(L)` and `S(L + 1)` on diagonals, and the same on verticals.
@@ -192,7 +188,7 @@ def _count_starts(plots: np.ndarray, least: int) -> np.ndarray:
             for v in range(u + 1):
                 total = 0
                 for k in range(masks.shape[2]):
-                    total += _popcount(masks[kind, u, k] & masks[kind, v, k])
+                    total += popcount(masks[kind, u, k] & masks[kind, v, k])
                 counts[kind, u, v] += total
                 counts[kind, v, u] = counts[kind, u, v]
     return counts
