@@ -6,10 +6,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from physiofuse.alignment.dtw_kernels import warp_frames, warp_products
+from physiofuse.alignment.dtw_kernels import warp_frames, warp_products, warp_products_in_threads
+from physiofuse.alignment.threads import spare_threads
 from physiofuse.errors import PhysiofuseError
 
 Lengths = Tensor | Sequence[int] | tuple[Tensor | Sequence[int], Tensor | Sequence[int]]
+
+_PRODUCTS_PER_THREAD = 2_000_000  # less work does not repay waking a thread
 
 
 def dtw_paths(
@@ -55,7 +58,10 @@ def dtw_paths(
     xs, ys = (np.ascontiguousarray(view.to(dtype).numpy(force=True)) for view in (x, y))
     counts = None
     if band_frames is None and not open_ends and not step_penalty and x.shape[2] >= 16:
-        steps, counts = warp_products(xs, ys, sizes)
+        with spare_threads() as spare:
+            threads = min(spare, len(xs), xs.size * ys.shape[1] // _PRODUCTS_PER_THREAD)
+            pairs = xs, ys, sizes
+            steps, counts = warp_products_in_threads(*pairs, threads) if threads > 1 else warp_products(*pairs)
     if counts is None or not counts.all():
         band = max(x.shape[1], y.shape[1]) if band_frames is None else int(band_frames)
         steps, counts = warp_frames(xs, ys, sizes, band, bool(open_ends), float(step_penalty))

@@ -1,6 +1,6 @@
 """The compiled inner loops of dynamic time warping.
 
-The two `warp_` functions return all paths end to end, and the number of steps in each: 0 for a pair they gave up on.
+The `warp_` functions return all paths end to end, and the number of steps in each: 0 for a pair they gave up on.
 """
 
 import numba
@@ -86,6 +86,33 @@ def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.n
             steps[used, 0], steps[used, 1] = path[k, 0], path[k, 1]
             used += 1
     return steps[:used], counts
+
+
+@numba.njit(cache=True, parallel=True)
+def warp_products_in_threads(
+    x: np.ndarray, y: np.ndarray, sizes: np.ndarray, threads: int
+) -> tuple[np.ndarray, np.ndarray]:
+    shares = np.empty((threads, (len(x) // threads + 1) * (x.shape[1] + y.shape[1]), 2), np.int64)
+    counts, used = np.empty(len(x), np.int64), np.empty(threads, np.int64)
+    for thread in numba.prange(threads):
+        first, stop = np.int64(thread) * len(x) // threads, np.int64(thread + 1) * len(x) // threads
+        steps, own_counts = warp_products(x[first:stop], y[first:stop], sizes[first:stop])
+        _copy(own_counts, counts[first:stop])
+        _copy(steps, shares[thread])
+        used[thread] = len(steps)
+    joined, end = shares.reshape(-1, 2), 0
+    for thread in range(threads):
+        _copy(shares[thread, : used[thread]], joined[end:])
+        end += used[thread]
+    return joined[:end], counts
+
+
+@numba.njit(cache=True)
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Into the start of `target`. Beside a `prange`, an assignment to a slice would become a parallel loop too."""
+    values, places = source.ravel(), target.ravel()
+    for n in range(len(values)):
+        places[n] = values[n]
 
 
 @numba.njit(cache=True, nogil=True)

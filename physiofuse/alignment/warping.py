@@ -12,6 +12,7 @@ from torch.nn.utils.rnn import pad_sequence
 
 from physiofuse.alignment.cca import canonical
 from physiofuse.alignment.dtw import dtw_paths
+from physiofuse.alignment.threads import thread_count_kept
 
 _WIDEST_SEARCH = 20
 
@@ -123,13 +124,10 @@ def soft_matches(x: Tensor, y: Tensor, band_frames: int | None, gamma: float) ->
     """The expected path of soft-DTW (Cuturi and Blondel, 2017) for `(frames, dim)` each; rows sum to 1."""
     from tslearn.metrics import SoftDTWLossPyTorch
 
-    threads = torch.get_num_threads()
     # The expected path is the gradient of the soft-DTW value with respect to the distances.
-    with torch.inference_mode(False), torch.enable_grad():
+    with torch.inference_mode(False), torch.enable_grad(), thread_count_kept():
         distances = torch.cdist(x.detach().double(), y.detach().double()).square()[None].clone().requires_grad_()
         band = {} if band_frames is None else {"global_constraint": "sakoe_chiba", "sakoe_chiba_radius": band_frames}
         value = SoftDTWLossPyTorch(gamma, dist_func=lambda *_: distances, **band)(x[None], y[None])
         expected = torch.autograd.grad(value.sum(), distances)[0][0].float()
-    if torch.get_num_threads() != threads:  # tslearn starts numba's OpenMP pool, which takes torch to every core
-        torch.set_num_threads(threads)
     return expected / expected.sum(dim=1, keepdim=True).clamp(min=1e-30)

@@ -1,3 +1,5 @@
+import multiprocessing
+
 import numpy as np
 import pytest
 import torch
@@ -119,3 +121,22 @@ def test_soft_matches_are_tslearns_expected_alignment():
     with torch.inference_mode():
         found = soft_matches(x, y, None, 0.5)
     assert found.numpy() == pytest.approx(expected / expected.sum(axis=1, keepdims=True), abs=1e-5)
+
+
+def test_threads_and_forked_children_give_the_same_paths():
+    x, y = torch.randn(2, 7, 117, 64)
+    options = {"lengths": [117, 30, 117, 80, 1, 117, 99]}
+    alone = [path.tolist() for path in dtw_paths(x, y, **options)]
+
+    def check():
+        assert [path.tolist() for path in dtw_paths(x, y, **options)] == alone
+
+    torch.set_num_threads(2)
+    try:
+        check()
+        child = multiprocessing.get_context("fork").Process(target=check, daemon=True)
+        child.start()
+        child.join(60)
+        assert (child.exitcode, torch.get_num_threads()) == (0, 2)
+    finally:
+        torch.set_num_threads(1)
