@@ -48,7 +48,7 @@ class GraphConvolution(nn.Module):
         graphs = graphs + _identity(graphs)
         scale = graphs.sum(dim=3).rsqrt()
         operator = graphs * (self.weight * scale[..., :, None] * scale[..., None, :])
-        mixed = nn.functional.leaky_relu(operator.flatten(1, 2) @ x, self.negative_slope)
+        mixed = nn.functional.leaky_relu(operator.flatten(1, 2) @ x, self.negative_slope, inplace=True)
         weights = self.path_weights.expand(len(x), 1, -1)
         summed = (weights @ mixed.view(len(x), len(self.path_weights), -1)).view(x.shape)
         return summed + self.bias * self.path_weights.sum()
