@@ -3,8 +3,7 @@
 import csv
 import io
 import re
-import unicodedata
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,57 +11,42 @@ import pandas as pd
 
 from physiofuse.channels import IGNORE, Channel
 from physiofuse.errors import PhysiofuseError, first_line, shown
+from physiofuse.io.header import MISSING, TIME, Header, read_header
 from physiofuse.io.limits import check_samples, check_size
-from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, split, to_number
+from physiofuse.io.text import clean, decimal_mark, is_comment, read_lines, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS, Clock, guess_unit, read_clock
-from physiofuse.units import UNKNOWN, parse_unit
 
 _MAX_BYTES = 500_000_000
-_PREAMBLE = 500
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?", "."}
-_TIME = re.compile(r"t|(\w+ )?(time ?stamps?|times?)|daqtime|datetime|date time|elapsed|zeit|" + "|".join(TIME_UNITS))
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\bs?freq\b|\bfs\b)[^\w\n]*(?:hz[^\w\n]*)?(\d[\d.,]*\d|\d) ?(khz)?", re.I
 )
-_VALUE = re.compile(r"[+\-\u2212]?[\d.,]*\d[\d.,:/' T+\-]*(?:[eE][+-]?\d+|Z)?")
-
-
-@dataclass(frozen=True)
-class _Shape:
-    """Where the samples start, and what the rows above them say."""
-
-    first: int
-    delimiter: str
-    names: list[str]
-    units: list[str]
-    preamble: str
 
 
 def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tuple[list[Channel], list[str]]:
     """The channels, and notes. The rate is `sfreq`, or else one stated above the header, or the time column's."""
     check_size(path, _MAX_BYTES, "a text recording")
     lines, notes = read_lines(path, encoding)
-    shape = _find_shape(path, lines)
-    table = _read_body(path, lines, shape)
-    timed = (n for n, name in enumerate(shape.names) if _TIME.fullmatch(name.lower().replace("_", " ")))
+    header = read_header(path, lines)
+    table = _read_body(path, lines, header)
+    timed = (n for n, name in enumerate(header.names) if TIME.fullmatch(name.lower().replace("_", " ")))
     time = next(timed, None)
     table = _drop_empty_rows(table, time, notes)
     if len(table) < 2:
         raise PhysiofuseError(f"{shown(path)} has fewer than two samples. Check that it is the right file.")
 
-    stated = _STATED_RATE.search(shape.preamble)
+    stated = _STATED_RATE.search(header.preamble)
     if stated and not sfreq:
         sfreq, time = _stated_rate(path, stated), None
-    clock = _clock(path, table, shape, time, sfreq, notes)
-    check_samples(path, (int(clock.positions[-1]) + 1) * len(shape.names))
+    clock = _clock(path, table, header, time, sfreq, notes)
+    check_samples(path, (int(clock.positions[-1]) + 1) * len(header.names))
 
-    from_openbci = "OpenBCI" in shape.preamble
+    from_openbci = "OpenBCI" in header.preamble
     if from_openbci:
         notes.append("an OpenBCI export does not say what its EXG channels hold: taken as EEG unless set otherwise")
     channels = []
-    for number, (name, unit) in enumerate(zip(shape.names, shape.units, strict=True)):
+    for number, (name, unit) in enumerate(zip(header.names, header.units, strict=True)):
         samples = np.full(clock.positions[-1] + 1, np.nan, np.float32)
-        values = None if number == time else _numbers(path, table[number], name, shape)
+        values = None if number == time else _numbers(path, table[number], name, header)
         if values is not None:
             samples[clock.positions] = values
         channel = Channel(name, samples, clock.sfreq, unit, IGNORE if values is None else None)
@@ -73,112 +57,25 @@ def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tup
     return channels, notes
 
 
-def _is_samples(cells: list[str]) -> bool:
-    values = sum(bool(_VALUE.fullmatch(cell)) or cell.lower() == "nan" for cell in cells)
-    return values > 0 and values >= sum(cell.lower() not in _MISSING for cell in cells) / 2
-
-
-def _find_shape(path: Path, lines: list[str]) -> _Shape:
-    filled = [(n, line) for n, line in enumerate(lines[: 2 * _PREAMBLE]) if line.strip(DELIMITERS + ' "\xa0')]
-    rows = [(n, line) for n, line in filled if not is_comment(line)]
-    tail = [line.strip() for _, line in rows[-20:]]
-    delimiter = next((mark for mark in DELIMITERS + " " if 2 * sum(mark in line for line in tail) > len(tail)), "\t")
-    titles = [line for _, line in rows[:_PREAMBLE] if not _is_samples(split(line, delimiter))]
-    one_number = all(re.fullmatch(r"[+-]?\d+(,\d+([eE].*)?)?", line) for line in tail[-3:])
-    if delimiter == "," and titles and not any("," in line for line in titles) and one_number:
-        delimiter = ";"  # one column, with decimal commas
-    elif delimiter == "," and titles and "," not in titles[-1] and " " in tail[-1]:
-        delimiter = " "
-    elif not any(delimiter in line for line in tail):
-        delimiter = next((mark for mark in DELIMITERS if titles and mark in titles[-1]), ";")
-
-    cells = [split(line, delimiter) for _, line in rows[:_PREAMBLE]]
-    numeric = [_is_samples(row) for row in cells]
-    # A row of metadata such as "Subject;12" can look like samples, but is not followed by more of them.
-    start = next((n for n in range(len(cells)) if all(numeric[n : n + 8]) and not _is_title(cells[n:])), None)
-    if start is None:
-        start = next((n for n in range(len(cells)) if all(numeric[n : n + 2])), None)
-    if start is None:
-        raise PhysiofuseError(f"{shown(path)} has no rows of numbers. A recording has a column for each channel.")
-    # A damaged first row must not be taken for the header. As a row of samples, it gets an error with its line.
-    alike = [row for row in cells[:start] if len(row) == len(cells[start])]
-    if titles_at := [n for n, row in enumerate(alike) if not any(map(_VALUE.fullmatch, row))]:
-        start -= len(alike) - 1 - titles_at[-1] if cells[start - 1] == alike[-1] else 0
-    width = max(len(row) for row in cells[start : start + 20])
-    used = max(max((k + 1 for k, cell in enumerate(row) if cell), default=0) for row in cells[start : start + 20])
-    above = [split(line.lstrip(" #%/"), delimiter) for n, line in filled if n < rows[start][0]]
-    plain = [row for row in cells[:start] if len(row) >= used - 1 and (used == 1 or len(list(filter(None, row))) > 1)]
-    headers = plain or [row for row in above if len(row) >= used and "=" not in row[0]] or cells[:start]
-    if not headers and cells[start] == [str(n) for n in range(width)] and width > 1:
-        start += 1  # pandas' default column numbers
-
-    units: list[str] = []
-    if len(headers) > 1 and all(_as_unit(cell) is not None for cell in headers[-1]):
-        units = [_as_unit(cell) or "" for cell in headers.pop()]
-    titled = headers[-1] if headers else [f"ch{n + 1}" for n in range(width)]
-    if len(titled) < used:
-        raise PhysiofuseError(
-            f"{shown(path)}, line {rows[start][0] + 1}: {used} cells stand under {len(titled)} headers. Name every "
-            "column, and use semicolons or tabs between numbers that have decimal commas."
-        )
-    named = [_name_and_unit(title) for title in titled]
-    units = [unit or row_unit for (_, unit), row_unit in zip(named, units + [""] * len(named), strict=False)]
-    # Rows of nothing but delimiters straight below the header are missing samples, if there are several.
-    first = rows[start][0]
-    while first and lines[first - 1].strip() and not lines[first - 1].strip(DELIMITERS + ' "'):
-        first -= 1
-    return _Shape(first, delimiter, [name for name, _ in named], units, "\n".join(lines[:first]))
-
-
-def _is_title(rows: list[list[str]]) -> bool:
-    """Whether the first row has a word in a column that holds numbers below."""
-    return (
-        len(rows) > 1
-        and any(
-            cell.lower() not in _MISSING and not _VALUE.fullmatch(cell) and _VALUE.fullmatch(below)
-            for cell, below in zip(rows[0], rows[1], strict=False)
-        )
-        and sum(bool(_VALUE.fullmatch(cell)) for cell in rows[0]) <= len(rows[0]) / 2
-    )
-
-
-def _as_unit(cell: str) -> str | None:
-    cell = cell.strip("()[] ")
-    return cell if cell.lower() in TIME_UNITS or cell == "%" or parse_unit(cell) else None
-
-
-def _name_and_unit(title: str) -> tuple[str, str]:
-    """`ECG (mV)`, `ECG [mV]`, `ECG/mV` and `ECG_mV` are ECG in mV."""
-    title = unicodedata.normalize("NFKC", title)
-    if found := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", title):
-        return (found[1], found[2]) if _as_unit(found[2]) is not None else (title, "")
-    if found := re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", title):
-        is_time = _TIME.fullmatch(found[1].lower().replace("_", " ")) and found[2].lower() in TIME_UNITS
-        # One letter may be part of the name, as in EOG_V.
-        if is_time or (len(found[2]) > 1 and (parse_unit(found[2]) or (UNKNOWN,))[0] != UNKNOWN):
-            return found[1], found[2]
-    return title, title if title.lower() in TIME_UNITS else ""
-
-
-def _read_body(path: Path, lines: list[str], shape: _Shape) -> pd.DataFrame:
+def _read_body(path: Path, lines: list[str], header: Header) -> pd.DataFrame:
     """The samples, indexed by line number, with a column of text wherever a cell is not a plain number."""
-    header = next((line for line in reversed(lines[: shape.first]) if shape.names[-1] in line), None)
+    titles = next((line for line in reversed(lines[: header.first]) if header.names[-1] in line), None)
     numbered = [
         (number, line)
-        for number, line in enumerate(lines[shape.first :], shape.first + 1)
-        if line.strip(" \xa0") and line != header and not is_comment(line)
+        for number, line in enumerate(lines[header.first :], header.first + 1)
+        if line.strip(" \xa0") and line != titles and not is_comment(line)
     ]
-    cells = (cell for _, line in numbered[:200] for cell in split(line, shape.delimiter))
-    mark = decimal_mark(cells, shape.delimiter)
-    spare = len(shape.names)
-    widest = 0 if shape.delimiter == " " else max(line.count(shape.delimiter) for _, line in numbered) + 1
+    cells = (cell for _, line in numbered[:200] for cell in split(line, header.delimiter))
+    mark = decimal_mark(cells, header.delimiter)
+    spare = len(header.names)
+    widest = 0 if header.delimiter == " " else max(line.count(header.delimiter) for _, line in numbered) + 1
     try:
         table = pd.read_csv(
             io.StringIO("\n".join(line for _, line in numbered) + "\n"),
-            sep=r"\s+" if shape.delimiter == " " else shape.delimiter,
+            sep=r"\s+" if header.delimiter == " " else header.delimiter,
             names=range(max(spare + 1, min(widest, spare + 1000))),
             index_col=False,
-            decimal="," if mark == "," and shape.delimiter != "," else ".",
+            decimal="," if mark == "," and header.delimiter != "," else ".",
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
@@ -207,17 +104,17 @@ def _drop_empty_rows(table: pd.DataFrame, time: int | None, notes: list[str]) ->
     return table[~stray & ~trailing]
 
 
-def _numbers(path: Path, column: pd.Series, name: str, shape: _Shape) -> np.ndarray | None:
+def _numbers(path: Path, column: pd.Series, name: str, header: Header) -> np.ndarray | None:
     """A column's values, or None if it holds text, such as event names."""
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float)
     codes, cells = pd.factorize(column.fillna("").astype(str))
     cells = [clean(cell) for cell in cells]
-    mark = decimal_mark(cells, shape.delimiter)
+    mark = decimal_mark(cells, header.delimiter)
     values, bad = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
     for number, cell in enumerate(cells):
         try:
-            values[number] = np.nan if cell.lower() in _MISSING else to_number(cell, mark)
+            values[number] = np.nan if cell.lower() in MISSING else to_number(cell, mark)
         except ValueError:
             bad[number] = True
     if bad[codes].sum() > np.isfinite(values[codes]).sum():
@@ -242,12 +139,12 @@ def _stated_rate(path: Path, stated: re.Match[str]) -> float:
 
 
 def _clock(
-    path: Path, table: pd.DataFrame, shape: _Shape, time: int | None, sfreq: float | None, notes: list[str]
+    path: Path, table: pd.DataFrame, header: Header, time: int | None, sfreq: float | None, notes: list[str]
 ) -> Clock:
     try:
         if time is None:
             raise PhysiofuseError(f"{shown(path)} has no time column, so its rate is unknown.")
-        clock = _read_times(path, table[time], shape.names[time], shape.units[time], shape)
+        clock = _read_times(path, table[time], header.names[time], header.units[time], header)
     except PhysiofuseError as error:
         if not sfreq:
             raise PhysiofuseError(f"{error} Give sfreq: a manifest column, or --sfreq on the command line.") from None
@@ -260,8 +157,8 @@ def _clock(
     return replace(clock, sfreq=sfreq or clock.sfreq)
 
 
-def _read_times(path: Path, column: pd.Series, name: str, unit: str, shape: _Shape) -> Clock:
-    times, scale = _numbers(path, column, name, shape), TIME_UNITS.get(unit.lower())
+def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Header) -> Clock:
+    times, scale = _numbers(path, column, name, header), TIME_UNITS.get(unit.lower())
     if times is None:
         text = column.astype(str).str.strip().str.replace(",", ".")
         if text.str.fullmatch(r"(\d+:)?\d+:[\d.]+").all():

@@ -38,7 +38,7 @@ def plot_cleaning(pairs: Sequence[tuple[str, Signal, Signal]]) -> Figure:
         traces.set_yticks(-spacing * np.arange(len(rows)), [before.channels[row] for row in rows])
         traces.set(
             xlabel="time (s)",
-            title=f"{modality}: where most was removed{note} (rows {spacing:.3g} {before.unit} apart)",
+            title=f"{modality}: where most was removed{note} (rows {spacing:.4g} {before.unit} apart)",
         )
         for data, colour, label in ((old, RED, "before"), (new, BLUE, "after")):
             hz, power = signal.welch(data, before.sfreq, nperseg=width // 3)

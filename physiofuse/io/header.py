@@ -1,0 +1,114 @@
+"""Finding the header, the units and the first row of samples in a text recording."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from physiofuse.errors import PhysiofuseError, shown
+from physiofuse.io.text import DELIMITERS, is_comment, split
+from physiofuse.io.timestamps import TIME_UNITS
+from physiofuse.units import UNKNOWN, parse_unit
+
+_PREAMBLE = 500
+MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?", "."}
+TIME = re.compile(r"t|(\w+ )?(time ?stamps?|times?)|daqtime|datetime|date time|elapsed|zeit|" + "|".join(TIME_UNITS))
+_VALUE = re.compile(r"[+\-\u2212]?[\d.,]*\d[\d.,:/' T+\-]*(?:[eE][+-]?\d+|Z)?")
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where the samples start, and what the rows above them say."""
+
+    first: int
+    delimiter: str
+    names: list[str]
+    units: list[str]
+    preamble: str
+
+
+def _is_samples(cells: list[str]) -> bool:
+    values = sum(bool(_VALUE.fullmatch(cell)) or cell.lower() == "nan" for cell in cells)
+    return values > 0 and values >= sum(cell.lower() not in MISSING for cell in cells) / 2
+
+
+def read_header(path: Path, lines: list[str]) -> Header:
+    filled = [(n, line) for n, line in enumerate(lines[: 2 * _PREAMBLE]) if line.strip(DELIMITERS + ' "\xa0')]
+    rows = [(n, line) for n, line in filled if not is_comment(line)]
+    tail = [line.strip() for _, line in rows[-20:]]
+    delimiter = next((mark for mark in DELIMITERS + " " if 2 * sum(mark in line for line in tail) > len(tail)), "\t")
+    titles = [line for _, line in rows[:_PREAMBLE] if not _is_samples(split(line, delimiter))]
+    one_number = all(re.fullmatch(r"[+-]?\d+(,\d+([eE].*)?)?", line) for line in tail[-3:])
+    if delimiter == "," and titles and not any("," in line for line in titles) and one_number:
+        delimiter = ";"  # one column, with decimal commas
+    elif delimiter == "," and titles and "," not in titles[-1] and " " in tail[-1]:
+        delimiter = " "
+    elif not any(delimiter in line for line in tail):
+        delimiter = next((mark for mark in DELIMITERS if titles and mark in titles[-1]), ";")
+
+    cells = [split(line, delimiter) for _, line in rows[:_PREAMBLE]]
+    numeric = [_is_samples(row) for row in cells]
+    # A row of metadata such as "Subject;12" can look like samples, but is not followed by more of them.
+    start = next((n for n in range(len(cells)) if all(numeric[n : n + 8]) and not _is_title(cells[n:])), None)
+    if start is None:
+        start = next((n for n in range(len(cells)) if all(numeric[n : n + 2])), None)
+    if start is None:
+        raise PhysiofuseError(f"{shown(path)} has no rows of numbers. A recording has a column for each channel.")
+    # A damaged first row must not be taken for the header. As a row of samples, it gets an error with its line.
+    alike = [row for row in cells[:start] if len(row) == len(cells[start])]
+    if titles_at := [n for n, row in enumerate(alike) if not any(map(_VALUE.fullmatch, row))]:
+        start -= len(alike) - 1 - titles_at[-1] if cells[start - 1] == alike[-1] else 0
+    width = max(len(row) for row in cells[start : start + 20])
+    used = max(max((k + 1 for k, cell in enumerate(row) if cell), default=0) for row in cells[start : start + 20])
+    above = [split(line.lstrip(" #%/"), delimiter) for n, line in filled if n < rows[start][0]]
+    plain = [row for row in cells[:start] if len(row) >= used - 1 and (used == 1 or len(list(filter(None, row))) > 1)]
+    headers = plain or [row for row in above if len(row) >= used and "=" not in row[0]] or cells[:start]
+    if not headers and cells[start] == [str(n) for n in range(width)] and width > 1:
+        start += 1  # pandas' default column numbers
+
+    units: list[str] = []
+    if len(headers) > 1 and all(_as_unit(cell) is not None for cell in headers[-1]):
+        units = [_as_unit(cell) or "" for cell in headers.pop()]
+    titled = headers[-1] if headers else [f"ch{n + 1}" for n in range(width)]
+    if len(titled) < used:
+        raise PhysiofuseError(
+            f"{shown(path)}, line {rows[start][0] + 1}: {used} cells stand under {len(titled)} headers. Name every "
+            "column, and use semicolons or tabs between numbers that have decimal commas."
+        )
+    named = [_name_and_unit(title) for title in titled]
+    units = [unit or row_unit for (_, unit), row_unit in zip(named, units + [""] * len(named), strict=False)]
+    # Rows of nothing but delimiters straight below the header are missing samples, if there are several.
+    first = rows[start][0]
+    while first and lines[first - 1].strip() and not lines[first - 1].strip(DELIMITERS + ' "'):
+        first -= 1
+    return Header(first, delimiter, [name for name, _ in named], units, "\n".join(lines[:first]))
+
+
+def _is_title(rows: list[list[str]]) -> bool:
+    """Whether the first row has a word in a column that holds numbers below."""
+    return (
+        len(rows) > 1
+        and any(
+            cell.lower() not in MISSING and not _VALUE.fullmatch(cell) and _VALUE.fullmatch(below)
+            for cell, below in zip(rows[0], rows[1], strict=False)
+        )
+        and sum(bool(_VALUE.fullmatch(cell)) for cell in rows[0]) <= len(rows[0]) / 2
+    )
+
+
+def _as_unit(cell: str) -> str | None:
+    cell = cell.strip("()[] ")
+    return cell if cell.lower() in TIME_UNITS or cell == "%" or parse_unit(cell) else None
+
+
+def _name_and_unit(title: str) -> tuple[str, str]:
+    """`ECG (mV)`, `ECG [mV]`, `ECG/mV` and `ECG_mV` are ECG in mV."""
+    title = unicodedata.normalize("NFKC", title)
+    if found := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", title):
+        return (found[1], found[2]) if _as_unit(found[2]) is not None else (title, "")
+    if found := re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", title):
+        is_time = TIME.fullmatch(found[1].lower().replace("_", " ")) and found[2].lower() in TIME_UNITS
+        # One letter may be part of the name, as in EOG_V.
+        if is_time or (len(found[2]) > 1 and (parse_unit(found[2]) or (UNKNOWN,))[0] != UNKNOWN):
+            return found[1], found[2]
+    return title, title if title.lower() in TIME_UNITS else ""
