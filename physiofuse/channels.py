@@ -35,6 +35,7 @@ _NOT_A_SIGNAL = (
     r"time|timestamps?|acc[xyz]?|accel(erometer)?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
     r"impedance|quality|cq"
 )
+_DERIVED = r"peaks?|troughs?|onsets?|offsets?|phase|rate|recovery|risetime|keys?|rt"
 _OFF_SCALP = re.compile(r"[am][12]|ref|gnd|cms|drl", re.I)
 _NUMBERED = re.compile(r"([A-I]) ?(\d{1,3})")
 
@@ -64,7 +65,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Verdict:
-    """A channel's modality and standard name, or no modality and the reason."""
+    """A channel's modality and standard name, or no modality and the reason. With both, the reason is a doubt."""
 
     modality: str | None
     name: str
@@ -93,8 +94,9 @@ def recognise(
         or [row for row, verdict in enumerate(verdicts) if verdict.reason == UNRECOGNISED]
         or [row for row, verdict in enumerate(verdicts) if verdict.modality]
     )
+    doubts = [f"named like {v.modality}" if v.modality not in (None, modality) else "" for v in verdicts]
     return [
-        Verdict(modality, verdict.name) if row in chosen else Verdict(None, verdict.name, verdict.reason)
+        Verdict(modality, verdict.name, doubts[row]) if row in chosen else Verdict(None, verdict.name, verdict.reason)
         for row, verdict in enumerate(verdicts)
     ]
 
@@ -145,6 +147,8 @@ def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
         verdict = Verdict("eeg", site)
     elif re.search(rf"\b({_NOT_A_SIGNAL})\b", words):
         return Verdict(None, name, "not a body signal")
+    elif named not in (None, "hr") and re.search(rf"\b({_DERIVED})\b", words):
+        return Verdict(None, name, "named like a measure or a response, not a recorded signal")
     elif named:
         verdict = Verdict(named, re.sub(r"^(\w+) \1$", r"\1", name))
     elif _OFF_SCALP.fullmatch(bare(name)):

@@ -24,7 +24,7 @@ from physiofuse.trial import Trial
 
 @dataclass(frozen=True)
 class Corpus:
-    """Ready to split. `marks` are hashes of each signal's first second, by which a recording is known again."""
+    """Ready to split. `marks` are hashes of each signal's first second and peak, by which it is known again."""
 
     extractor: Extractor
     examples: Examples
@@ -116,6 +116,7 @@ class _Builder:
         self.marks |= {
             signal.crop(0, 1).digest()[:12] for signal in trial.signals.values() if signal.crop(0, 1).is_varied()
         }
+        self.marks |= {mark for signal in trial.signals.values() for mark in signal.landmarks()[:1]}
         self.hash.update(json.dumps([trial.subject, trial.id, trial.label, digests]).encode())
 
     def finish(self) -> Corpus:
@@ -132,6 +133,7 @@ class _Builder:
             )
         table["target"] = pd.Index(classes).get_indexer(pd.Index(table.pop("label")))
         self.findings.shared_samples = [*self.copies.within_subjects, *self.dataset.shared_samples()]
+        self.findings.shared_between_subjects = self.copies.between_subjects
         return Corpus(
             self.extractor,
             Examples(self.entries, table, classes),

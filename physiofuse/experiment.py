@@ -148,8 +148,8 @@ def _fold(config: Config, fitter: Fitter, workspace: Workspace, number: int, spl
 
 def leaks_of(config: Config, corpus: Corpus) -> list[str]:
     """Every way that we know of in which this run's models can see their test data."""
-    leaks, shared = config.protocol.leaks(), corpus.findings.shared_samples
-    if shared and config.protocol.unit != "subject":
+    leaks, findings = config.protocol.leaks(), corpus.findings
+    if shared := findings.shared_between_subjects + findings.shared_samples * (config.protocol.unit != "subject"):
         more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
         leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
     if (start := config.finetune.start(config.method)) and start.marks & corpus.marks:

@@ -10,8 +10,6 @@ from typing import Any
 import numpy as np
 
 from physiofuse.channels import (
-    BAD,
-    IGNORE,
     MODALITIES,
     UNRECOGNISED,
     Channel,
@@ -20,7 +18,8 @@ from physiofuse.channels import (
     unused_overrides,
 )
 from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.units import UNKNOWN, normalise, parse_unit
+from physiofuse.mne_raw import annotation_notes, haemoglobin, mne_channels
+from physiofuse.units import UNKNOWN, normalise
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +64,15 @@ class Signal:
         """A hash of the samples alone."""
         return hashlib.sha256(self.data.data).hexdigest()
 
+    def landmarks(self) -> list[str]:
+        """Hashes of the samples after each channel's peak, highest first. Most survive a cut, and all a reordering."""
+        if not self.data.size:
+            return []
+        finite = np.where(np.isfinite(self.data), self.data, -np.inf)
+        peaks = finite.argmax(axis=1)
+        pieces = [finite[row, peaks[row] : peaks[row] + 32] for row in np.argsort(-finite.max(axis=1))]
+        return [hashlib.sha256(piece.data).hexdigest()[:12] for piece in pieces if len(np.unique(piece)) >= 24]
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
@@ -103,7 +111,8 @@ class Trial:
         """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
         source = raw.filenames[0] if raw.filenames else None
         name = Path(source).stem if source else "raw"
-        return assemble(mne_channels(haemoglobin(raw)), name, modality=modality, overrides=channels)
+        trial = assemble(mne_channels(haemoglobin(raw)), name, modality=modality, overrides=channels)
+        return replace(trial, notes=(*annotation_notes(raw), *trial.notes))
 
 
 def assemble(
@@ -115,11 +124,14 @@ def assemble(
 ) -> Trial:
     """Sort one file's channels into modalities, in standard units, noting each one that is left out."""
     left_out: dict[str, list[str]] = defaultdict(list)
+    doubted: dict[str, list[str]] = defaultdict(list)
     groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = {m: {} for m in MODALITIES}
     for channel, verdict in zip(channels, recognise(channels, modality=modality, overrides=overrides), strict=True):
         if verdict.modality is None:
             left_out[verdict.reason].append(channel.name.strip() or "(no name)")
             continue
+        if verdict.reason:
+            doubted[f"{verdict.reason}, but taken as {verdict.modality} on request"].append(verdict.name)
         samples, unit = normalise(channel.samples, channel.unit)
         group = groups[verdict.modality].setdefault((channel.sfreq, unit), {})
         group[verdict.name if verdict.name not in group else f"{verdict.name} #{len(group) + 1}"] = samples
@@ -140,54 +152,10 @@ def assemble(
         remedy = "; name their modality with the channels setting" if reason == UNRECOGNISED else ""
         if reason:  # none is given for the other modalities when one was asked for
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
+    notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
     return Trial(signals, id=name, notes=tuple(notes))
 
 
 def _looks_like_volts(data: np.ndarray) -> bool:
     spreads = [finite.std() for row in data if (finite := row[np.isfinite(row)]).size]
     return bool(spreads) and 0 < np.median(spreads) < 1e-3
-
-
-_MNE_KINDS = {"eog": "eog", "emg": "emg", "ecg": "ecg", "gsr": "eda", "resp": "resp", "temperature": "temp"}
-_MNE_KINDS |= dict.fromkeys(("hbo", "hbr", "fnirs_od", "fnirs_cw_amplitude"), "fnirs")
-_MNE_KINDS |= dict.fromkeys(("stim", "mag", "grad"), IGNORE)
-
-
-def mne_channels(raw: Any) -> list[Channel]:
-    """The channels of an `mne.io.Raw`, in its order."""
-    from mne.io.constants import FIFF
-
-    si_units = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_S: "S", FIFF.FIFF_UNIT_CEL: "degC"}
-    from_edf = Path(next(iter(raw.filenames), None) or "").suffix.lower() in (".edf", ".bdf", ".gdf")
-    channels = []
-    for info, kind, samples in zip(raw.info["chs"], raw.get_channel_types(), raw.get_data(), strict=True):
-        unit = si_units.get(info["unit"], "")
-        # MNE has no public record of the unit that a file declared, and labels most channels as volts.
-        declared = (getattr(raw, "_orig_units", None) or {}).get(info["ch_name"])
-        quantity = (parse_unit(declared) or (UNKNOWN, 1.0))[0] if declared else None
-        if from_edf and quantity not in (None, "uV"):
-            unit = str(declared)
-        elif quantity in ("uV", "uS"):
-            unit = str(quantity)[1]
-        elif quantity == UNKNOWN and kind == "misc":
-            unit = "other"
-        if kind in ("hbo", "hbr"):
-            samples, unit = samples * 1e6, "uM"
-        # Readers call any channel EEG by default, so only a position makes that a statement.
-        placed = kind == "eeg" and np.isfinite(info["loc"][:3]).all() and info["loc"][:3].any()
-        modality = BAD if info["ch_name"] in raw.info["bads"] else "eeg" if placed else _MNE_KINDS.get(kind)
-        channels.append(Channel(info["ch_name"], samples, raw.info["sfreq"], unit, modality))
-    return channels
-
-
-def haemoglobin(raw: Any) -> Any:
-    """`raw` with any fNIRS intensity or optical density converted by the modified Beer-Lambert law."""
-    if not {"fnirs_cw_amplitude", "fnirs_od"} & set(raw.get_channel_types()):
-        return raw
-    import mne
-    from mne.preprocessing import nirs
-
-    with mne.use_log_level("error"):
-        if "fnirs_cw_amplitude" in raw.get_channel_types():
-            raw = nirs.optical_density(raw)
-        return nirs.beer_lambert_law(raw)

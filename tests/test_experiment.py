@@ -122,3 +122,13 @@ def test_windows_longer_than_the_baseline_and_a_4_hz_modality_work():
 def test_a_window_longer_than_the_trial_names_the_setting():
     with pytest.raises(PhysiofuseError, match=r"lasts 8 s.*Lower method\.window_s"):
         physiofuse.train(*TINY_DATA, "method.window_s=9")
+
+
+@pytest.mark.parametrize("copy", ["reordered", "cut", "one modality"])
+def test_part_of_a_recording_under_another_subject_is_a_leak(tmp_path, copy):
+    trials = noise_trials()
+    eeg = trials[0].signals["eeg"]
+    eeg = {"reordered": replace(eeg, data=eeg.data[::-1]), "cut": eeg.crop(1), "one modality": eeg}[copy]
+    trials[-1] = replace(trials[-1], signals={**trials[-1].signals, "eeg": eeg})
+    result = run(configure("experiment=baseline/logreg", *QUICK, data=Given.of(trials)), tmp_path)
+    assert "subject s0 and trial 3 of subject s3 share eeg samples" in result.metrics["protocol"]["leaks"][0]

@@ -42,3 +42,11 @@ def test_starting_from_a_model_that_saw_the_test_rows_is_a_leak(experiment, enco
 def test_a_checkpoint_that_does_not_fit_is_refused(experiment, message):
     with pytest.raises(PhysiofuseError, match=message):
         physiofuse.train(f"experiment={experiment}", *TINY_DATA, *QUICK, "finetune.checkpoint=eegmat-hetemotionnet")
+
+
+def test_another_cut_of_the_checkpoints_recordings_is_a_leak_too(tmp_path):
+    trials = noise_trials()
+    first = run(configure("method=mlp", *QUICK, data=Given.of(trials)), tmp_path / "a")
+    later = [replace(t, signals={name: signal.crop(1) for name, signal in t.signals.items()}) for t in trials]
+    config = configure("method=mlp", *QUICK, f"finetune.checkpoint={first.folder}", data=Given.of(later))
+    assert "itself trained on" in run(config, tmp_path / "b").metrics["protocol"]["leaks"][0]

@@ -20,7 +20,7 @@ aligner:
   open_ends: true
   step_penalty: 2.0 # the price of changing the lag by one frame; unrelated frames cost about 1
   refine_s: 8.0 # the time over which lags below one frame are estimated; 0 keeps whole frames
-  ridge: 0.001 # added to each covariance, as a share of its mean variance
+  ridge: 0.001 # added to each covariance, as a share of its variances
   ctw_ridge: 0.3 # the same for ctw, whose views are far wider
   gamma: 0.3 # the temperature of soft_dtw
   dropout: 0.3

@@ -12,13 +12,13 @@ def cca_loss(x: Tensor, y: Tensor, *, ridge: float = 1e-3) -> Tensor:
     """Minus the sum of the canonical correlations of `x` and `y`, each `(n, dim)`.
 
     That is minus the sum of the singular values of `M = Sxx^(-1/2) Sxy Syy^(-1/2)`. `ridge` is a share of
-    each view's mean variance, so the loss does not depend on the views' scales.
+    each column's variance, so the loss does not depend on their scales.
 
     >>> x = torch.randn(500, 3)
     >>> round(cca_loss(x, 2 * x + 1).item(), 1)
     -3.0
     """
-    whitened, _, _ = _whitened_covariance(x, y, ridge)
+    whitened, _, _ = _whitened_covariance(x, y, ridge, per_column=True)
     return -torch.linalg.svdvals(whitened).sum().to(torch.promote_types(x.dtype, torch.float32))
 
 
@@ -32,15 +32,15 @@ class Canonical:
 
 
 def canonical(x: Tensor, y: Tensor, *, ridge: float) -> Canonical:
-    """The canonical directions of two views, strongest first."""
-    whitened, x_root, y_root = _whitened_covariance(x, y, ridge)
+    """The canonical directions of two views, strongest first. `ridge` is a share of a view's mean variance."""
+    whitened, x_root, y_root = _whitened_covariance(x, y, ridge, per_column=False)
     left, correlations, right = torch.linalg.svd(whitened, full_matrices=False)
     x_weights = torch.linalg.solve_triangular(x_root.mT, left, upper=True)
     y_weights = torch.linalg.solve_triangular(y_root.mT, right.mT, upper=True)
     return Canonical(x_weights.float(), y_weights.float(), correlations.float())
 
 
-def _whitened_covariance(x: Tensor, y: Tensor, ridge: float) -> tuple[Tensor, Tensor, Tensor]:
+def _whitened_covariance(x: Tensor, y: Tensor, ridge: float, *, per_column: bool) -> tuple[Tensor, Tensor, Tensor]:
     if x.ndim != 2 or y.ndim != 2 or len(x) != len(y) or not len(x):
         raise PhysiofuseError(
             f"CCA needs two (n, dim) views with the same rows, not {tuple(x.shape)} and {tuple(y.shape)}."
@@ -48,13 +48,14 @@ def _whitened_covariance(x: Tensor, y: Tensor, ridge: float) -> tuple[Tensor, Te
     x, y = x.double(), y.double()  # which also keeps autocast away
     x, y = x - x.mean(dim=0), y - y.mean(dim=0)
     pairs = max(len(x) - 1, 1)
-    x_root, y_root = _cholesky(x.mT @ x / pairs, ridge), _cholesky(y.mT @ y / pairs, ridge)
+    x_root, y_root = (_cholesky(view.mT @ view / pairs, ridge, per_column) for view in (x, y))
     half = torch.linalg.solve_triangular(x_root, x.mT @ y / pairs, upper=False)
     return torch.linalg.solve_triangular(y_root, half.mT, upper=False).mT, x_root, y_root
 
 
-def _cholesky(covariance: Tensor, ridge: float) -> Tensor:
-    variance = covariance.diagonal().mean()
-    floor = torch.where(variance > 0, max(ridge, 1e-10) * variance, 1.0)
-    identity = torch.eye(len(covariance), dtype=covariance.dtype, device=covariance.device)
-    return torch.linalg.cholesky_ex(covariance + floor * identity).L
+def _cholesky(covariance: Tensor, ridge: float, per_column: bool) -> Tensor:
+    variances = covariance.diagonal()
+    mean = variances.mean().expand_as(variances)
+    scales = variances + 1e-8 * mean if per_column else mean  # a constant column needs a ridge too
+    floor = torch.where(mean > 0, max(ridge, 1e-10) * scales, 1.0)
+    return torch.linalg.cholesky_ex(covariance + torch.diag(floor)).L

@@ -55,6 +55,13 @@ def main(arguments: Sequence[str]) -> None:
     detector = ChangeDetector(calibration, false_alarms_per_hour=options.false_alarms, start_s=start)
     changes = detector.update({modality: signal.crop(stop - start).data for modality, signal in signals.items()})
 
+    for name, seconds in zip(detector.names, detector.blind_s, strict=True):
+        if seconds and name in signals:
+            log.warning(
+                f"{name} was flat or missing for {seconds} of {len(detector.statistics)} s, and not watched then"
+            )
+    if unwatched := [name for name in signals if name not in detector.names]:
+        log.warning(f"{listed(unwatched)}: flat or missing in the calibration, so not watched")
     log.info(f"{counted(len(changes), 'change')} after {stop:g} s, watching {listed(detector.names)}")
     emit(pd.DataFrame(map(astuple, changes), columns=["time", "onset", "modality"]), options.out)
     if figure:

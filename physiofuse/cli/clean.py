@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from physiofuse.channels import unused_overrides
-from physiofuse.cli.options import add_reading, check_outputs, command, positive
+from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
 from physiofuse.cli.printing import nearby, print_table, say
 from physiofuse.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.io.raw import open_raw, save_fif, stimulus_marks
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str]) -> None:
         raise PhysiofuseError(f"--out {shown(out)} must end in .fif.")
     check_outputs([out, out.with_suffix(".png")], [path], options.overwrite)
 
-    raw, channels = open_raw(path, options.sfreq, options.encoding)
+    raw, channels = open_raw(path, **reading(options))
     for note in unused_overrides(channels, dict(options.channel)):
         log.warning(note)
     rows, marks = roles(channels, dict(options.channel)), stimulus_marks(raw)
@@ -62,7 +62,7 @@ def main(arguments: Sequence[str]) -> None:
     except PhysiofuseError as error:
         hint = f" Name one with --channel NAME=eog (or ecg, bvp); its channels are {listed(raw.ch_names)}."
         raise PhysiofuseError(f"{shown(path)}: {first_line(error)}.{hint * ('no reference' in str(error))}") from None
-    save_fif(raw, out)
+    save_fif(raw, channels, out)
     save(plot_cleaning([(e.modality, e.before, e.after.signal) for e in effects]), out.with_suffix(".png"))
 
     references = [raw.ch_names[row] for kind in REFERENCES for row in rows.get(kind, [])]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from physiofuse.datasets.base import Caution, Skipped
-from physiofuse.errors import PhysiofuseError
+from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.trial import Trial
 
 
@@ -17,6 +17,7 @@ class Findings:
     skipped: list[Skipped] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     shared_samples: list[str] = field(default_factory=list)
+    shared_between_subjects: list[str] = field(default_factory=list)
 
     def record(self, item: Skipped | Caution) -> None:
         if isinstance(item, Skipped):
@@ -46,21 +47,29 @@ class Copies:
         self.owners: dict[str, tuple[str, str]] = {}
         self.ids: set[tuple[str, str]] = set()
         self.within_subjects: list[str] = []
+        self.between_subjects: list[str] = []
 
     def check(self, trial: Trial) -> dict[str, str]:
-        """The digest of each signal. Raises if another subject has the same one."""
+        """The digest of each signal. Raises if another subject has the same trial, and notes a shared part."""
         if (trial.subject, trial.id) in self.ids:
             raise PhysiofuseError(f"{trial.name} appears twice. Give each trial of a subject its own id.")
         self.ids.add((trial.subject, trial.id))
+        own = trial.subject, trial.name
         digests = {modality: signal.digest() for modality, signal in trial.signals.items()}
-        for modality, signal in trial.signals.items():
-            subject, name = self.owners.setdefault(digests[modality], (trial.subject, trial.name))
-            if name == trial.name or not signal.is_varied():
-                continue
-            if subject != trial.subject:
-                raise PhysiofuseError(
-                    f"{name} and {trial.name} have the same {modality} samples. One recording under two "
-                    "subjects leaks into the test rows: remove one, or correct its subject."
-                )
-            self.within_subjects.append(f"{name} and {trial.name} have the same {modality} samples.")
+        varied = {modality: signal for modality, signal in trial.signals.items() if signal.is_varied()}
+        first = {modality: self.owners.setdefault(digests[modality], own) for modality in varied}
+        if first and all(subject != trial.subject for subject, _ in first.values()):
+            raise PhysiofuseError(
+                f"{next(iter(first.values()))[1]} and {trial.name} have the same {listed(first)} samples. One "
+                "recording under two subjects leaks into the test rows: remove one, or correct its subject."
+            )
+        for modality, signal in varied.items():
+            owners = [self.owners.setdefault(mark, own) for mark in signal.landmarks()]
+            others = [name for subject, name in owners if subject != trial.subject]
+            subject, name = first[modality]
+            if subject != trial.subject or 2 * len(others) >= len(signal.channels):
+                other = others[0] if others else name
+                self.between_subjects.append(f"{other} and {trial.name} share {modality} samples.")
+            elif name != trial.name:
+                self.within_subjects.append(f"{name} and {trial.name} have the same {modality} samples.")
         return digests

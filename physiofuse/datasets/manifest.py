@@ -76,8 +76,9 @@ class Manifest(Rated):
         return PhysiofuseError(f"{shown(self.root)}, line {entry.line}: {problem}")
 
     def _check_owner(self, entry: Entry, recording: Trial, owners: dict[str, Entry]) -> None:
-        """Whole recordings are compared by their samples, so a copy under another name or cut is caught too."""
-        varied = [signal.digest() for signal in recording.signals.values() if signal.is_varied()]
+        """Whole recordings are compared by their samples, whatever their names, channel order or trials."""
+        rows = (row for signal in recording.signals.values() if signal.is_varied() for row in signal.data)
+        varied = sorted(hashlib.sha256(row.data).hexdigest() for row in rows)
         owner = owners.setdefault(hashlib.sha256("".join(varied).encode()).hexdigest(), entry) if varied else entry
         if owner.subject != entry.subject:
             raise self._error(

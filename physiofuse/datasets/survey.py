@@ -59,7 +59,7 @@ def survey(items: Iterable[Item]) -> Survey:
             modality.durations.append(signal.duration)
             findings.add(trial.name, repair(signal, name).notes)
 
-    found.problems += [*findings.cautions, *findings.sentences()]
+    found.problems += [*findings.cautions, *findings.sentences(), *copies.between_subjects[:5]]
     for name, modality in found.modalities.items():
         if absent := found.trials - len(modality.durations):
             found.problems.append(f"{name} is missing from {absent} of {found.trials} trials")

@@ -2,24 +2,20 @@
 
 import csv
 import io
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from physiofuse.channels import IGNORE, Channel
+from physiofuse.channels import ELECTRICAL, IGNORE, Channel, recognise
 from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.header import MISSING, TIME, Header, read_header
 from physiofuse.io.limits import check_samples, check_size
-from physiofuse.io.text import clean, decimal_mark, is_comment, read_lines, split, to_number
+from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, to_number
 from physiofuse.io.timestamps import TIME_UNITS, Clock, guess_unit, read_clock
 
 _MAX_BYTES = 500_000_000
-_STATED_RATE = re.compile(
-    r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\bs?freq\b|\bfs\b)[^\w\n]*(?:hz[^\w\n]*)?(\d[\d.,]*\d|\d) ?(khz)?", re.I
-)
 
 
 def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tuple[list[Channel], list[str]]:
@@ -30,13 +26,10 @@ def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tup
     table = _read_body(path, lines, header)
     timed = (n for n, name in enumerate(header.names) if TIME.fullmatch(name.lower().replace("_", " ")))
     time = next(timed, None)
-    table = _drop_empty_rows(table, time, notes)
+    table = _drop_empty_rows(table, lines, time, notes)
     if len(table) < 2:
         raise PhysiofuseError(f"{shown(path)} has fewer than two samples. Check that it is the right file.")
 
-    stated = _STATED_RATE.search(header.preamble)
-    if stated and not sfreq:
-        sfreq, time = _stated_rate(path, stated), None
     clock = _clock(path, table, header, time, sfreq, notes)
     check_samples(path, (int(clock.positions[-1]) + 1) * len(header.names))
 
@@ -49,12 +42,20 @@ def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tup
         values = None if number == time else _numbers(path, table[number], name, header)
         if values is not None:
             samples[clock.positions] = values
-        channel = Channel(name, samples, clock.sfreq, unit, IGNORE if values is None else None)
+        samples, stride = _own_samples(samples)
+        channel = Channel(name, samples, clock.sfreq / stride, unit, IGNORE if values is None else None)
         if from_openbci and name.startswith("EXG"):
             channel = replace(channel, unit="uV", kind="eeg")
         if number != time and name:
             channels.append(channel)
     return channels, notes
+
+
+def _own_samples(samples: np.ndarray) -> tuple[np.ndarray, int]:
+    """A slower channel fills every few rows, and leaves the cells between empty. Also returns that stride."""
+    filled = np.flatnonzero(np.isfinite(samples))
+    stride = int(np.gcd.reduce(np.diff(filled))) if len(filled) >= 10 else 1
+    return (samples[filled[0] % stride :: stride], stride) if stride > 1 else (samples, 1)
 
 
 def _read_body(path: Path, lines: list[str], header: Header) -> pd.DataFrame:
@@ -63,10 +64,8 @@ def _read_body(path: Path, lines: list[str], header: Header) -> pd.DataFrame:
     numbered = [
         (number, line)
         for number, line in enumerate(lines[header.first :], header.first + 1)
-        if line.strip(" \xa0") and line != titles and not is_comment(line)
+        if (line.strip(" \xa0") or len(header.names) == 1) and line != titles and not is_comment(line)
     ]
-    cells = (cell for _, line in numbered[:200] for cell in split(line, header.delimiter))
-    mark = decimal_mark(cells, header.delimiter)
     spare = len(header.names)
     widest = 0 if header.delimiter == " " else max(line.count(header.delimiter) for _, line in numbered) + 1
     try:
@@ -75,7 +74,7 @@ def _read_body(path: Path, lines: list[str], header: Header) -> pd.DataFrame:
             sep=r"\s+" if header.delimiter == " " else header.delimiter,
             names=range(max(spare + 1, min(widest, spare + 1000))),
             index_col=False,
-            decimal="," if mark == "," and header.delimiter != "," else ".",
+            decimal="," if header.decimal_mark == "," and header.delimiter != "," else ".",
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
@@ -91,11 +90,12 @@ def _read_body(path: Path, lines: list[str], header: Header) -> pd.DataFrame:
     return table.iloc[:, :spare]
 
 
-def _drop_empty_rows(table: pd.DataFrame, time: int | None, notes: list[str]) -> pd.DataFrame:
+def _drop_empty_rows(table: pd.DataFrame, lines: list[str], time: int | None, notes: list[str]) -> pd.DataFrame:
     """Without times, one or two empty rows are a spreadsheet's, and a longer run within the data is a dropout."""
     empty = table.isna().all(axis=1)
     if time is not None:
         return table[~empty]
+    empty[[number for number in table.index[empty] if lines[number - 1].strip(DELIMITERS + ' "\xa0')]] = False  # NaN
     runs = empty.groupby((~empty).cumsum()).transform("sum")
     trailing = empty[::-1].cummin()[::-1]
     stray = empty & (runs <= 2) & ~trailing
@@ -128,36 +128,38 @@ def _numbers(path: Path, column: pd.Series, name: str, header: Header) -> np.nda
     return values[codes]
 
 
-def _stated_rate(path: Path, stated: re.Match[str]) -> float:
-    try:
-        rate = to_number(stated[1], "." if re.fullmatch(r"\d+\.\d+", stated[1]) else decimal_mark([stated[1]], ","))
-    except ValueError:
-        rate = 0
-    if not rate > 0:
-        raise PhysiofuseError(f"{shown(path)} states the unclear rate {stated[1]!r}. Give sfreq.")
-    return rate * (1000 if stated[2] else 1)
-
-
 def _clock(
     path: Path, table: pd.DataFrame, header: Header, time: int | None, sfreq: float | None, notes: list[str]
 ) -> Clock:
+    """The time column places the rows, unless it contradicts `sfreq`. It must not contradict a stated rate."""
+    problem, stated, clock = f"{shown(path)} has no time column, so its rate is unknown.", None, None
     try:
-        if time is None:
-            raise PhysiofuseError(f"{shown(path)} has no time column, so its rate is unknown.")
-        clock = _read_times(path, table[time], header.names[time], header.units[time], header)
-    except PhysiofuseError as error:
-        if not sfreq:
-            raise PhysiofuseError(f"{error} Give sfreq: a manifest column, or --sfreq on the command line.") from None
-        return Clock(sfreq, np.arange(len(table)))
-    if sfreq and abs(clock.sfreq / sfreq - 1) > 0.02:
+        stated = None if sfreq else header.stated_rate()
+    except ValueError as error:
+        problem = f"{shown(path)} states the unclear rate {str(error)!r}."
+    rate, remedy = sfreq or stated, "Give sfreq: a manifest column, or --sfreq on the command line."
+    if time is not None:
+        try:
+            clock = _read_times(path, table[time], header.names[time], header.units[time], header, rate)
+        except PhysiofuseError as error:
+            problem = str(error)
+    if clock and rate and abs(clock.sfreq / rate - 1) > 0.02:
+        if stated:
+            raise PhysiofuseError(
+                f"{shown(path)} states {stated:g} Hz, and its time column says {clock.sfreq:.4g} Hz. {remedy}"
+            )
         notes.append(f"its time column says {clock.sfreq:.4g} Hz; the given sfreq of {sfreq:g} Hz was used")
-        return Clock(sfreq, np.arange(len(table)))
+        clock = None
+    if clock is None:
+        if not rate:
+            raise PhysiofuseError(f"{problem} {remedy}")
+        return Clock(rate, np.arange(len(table)))
     if missing := clock.positions[-1] + 1 - len(table):
         notes.append(f"its time column skips {missing} samples, which count as missing")
-    return replace(clock, sfreq=sfreq or clock.sfreq)
+    return replace(clock, sfreq=rate or clock.sfreq)
 
 
-def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Header) -> Clock:
+def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Header, rate: float | None) -> Clock:
     times, scale = _numbers(path, column, name, header), TIME_UNITS.get(unit.lower())
     if times is None:
         text = column.astype(str).str.strip().str.replace(",", ".")
@@ -171,7 +173,9 @@ def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Hea
         raise PhysiofuseError(
             f"{shown(path)}, line {column.index[np.argmin(np.isfinite(times))]}: {name} is missing or is no time."
         )
-    if not (scale := scale or guess_unit(times)):
+    verdicts = recognise([Channel(title, np.empty(0), 1.0) for title in header.names])
+    is_fast = any(verdict.modality in ELECTRICAL for verdict in verdicts)
+    if not (scale := scale or guess_unit(times, rate, is_fast)):
         raise PhysiofuseError(
             f"{shown(path)}: {name} may be in s or ms, and its header does not say, as in {name} (ms)."
         )

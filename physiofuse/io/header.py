@@ -1,18 +1,25 @@
 """Finding the header, the units and the first row of samples in a text recording."""
 
+import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from physiofuse.errors import PhysiofuseError, shown
-from physiofuse.io.text import DELIMITERS, is_comment, split
+from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS
 from physiofuse.units import UNKNOWN, parse_unit
 
 _PREAMBLE = 500
 MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?", "."}
 TIME = re.compile(r"t|(\w+ )?(time ?stamps?|times?)|daqtime|datetime|date time|elapsed|zeit|" + "|".join(TIME_UNITS))
+_STATED_RATE = re.compile(
+    r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\b(?:sfreq|srate|fs)\b)[^\w\n]*(?:(?:in )?hz[^\w\n]*)?"
+    r"(\d(?:[\d.,]*\d)?(?:[ '\xa0\u202f]\d{3}\b)*(?:e[+-]?\d+)?) ?(khz)?",
+    re.I,
+)
 _VALUE = re.compile(r"[+\-\u2212]?[\d.,]*\d[\d.,:/' T+\-]*(?:[eE][+-]?\d+|Z)?")
 
 
@@ -25,6 +32,19 @@ class Header:
     names: list[str]
     units: list[str]
     preamble: str
+    decimal_mark: str | None
+
+    def stated_rate(self) -> float | None:
+        """The rate in a line such as `Sample Rate = 250 Hz`. Raises ValueError, with its text, if it is unclear."""
+        if not (found := _STATED_RATE.search(self.preamble)):
+            return None
+        text = found[1]
+        mark = decimal_mark([text], ",") if "," in text else "."
+        grouped = re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) and self.decimal_mark == ","
+        with suppress(ValueError):
+            if not grouped and 0 < (rate := to_number(text, mark)) < math.inf:
+                return rate * (1000 if found[2] else 1)
+        raise ValueError(text)
 
 
 def _is_samples(cells: list[str]) -> bool:
@@ -48,6 +68,8 @@ def read_header(path: Path, lines: list[str]) -> Header:
 
     cells = [split(line, delimiter) for _, line in rows[:_PREAMBLE]]
     numeric = [_is_samples(row) for row in cells]
+    if not any(numeric):  # most columns hold text
+        numeric = [any(map(_VALUE.fullmatch, row)) for row in cells]
     # A row of metadata such as "Subject;12" can look like samples, but is not followed by more of them.
     start = next((n for n in range(len(cells)) if all(numeric[n : n + 8]) and not _is_title(cells[n:])), None)
     if start is None:
@@ -81,7 +103,8 @@ def read_header(path: Path, lines: list[str]) -> Header:
     first = rows[start][0]
     while first and lines[first - 1].strip() and not lines[first - 1].strip(DELIMITERS + ' "'):
         first -= 1
-    return Header(first, delimiter, [name for name, _ in named], units, "\n".join(lines[:first]))
+    mark = decimal_mark((cell for row in cells[start:] for cell in row), delimiter)
+    return Header(first, delimiter, [name for name, _ in named], units, "\n".join(lines[:first]), mark)
 
 
 def _is_title(rows: list[list[str]]) -> bool:

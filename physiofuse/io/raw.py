@@ -1,48 +1,59 @@
 """Whole recordings as MNE holds them, with their annotations: what `clean` rewrites and `changes` marks."""
 
 import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from physiofuse.channels import IGNORE, Channel
+from physiofuse.channels import ELECTRICAL, IGNORE, Channel, recognise
 from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.delimited import read_delimited
 from physiofuse.io.edf import open_edf
 from physiofuse.io.recording import EDF_SUFFIXES, TEXT_SUFFIXES, read_raw
-from physiofuse.trial import assemble, mne_channels
+from physiofuse.mne_raw import mne_channels, record_units
 from physiofuse.units import parse_unit
 
-_MNE_TYPES = {"eeg": "eeg", "eog": "eog", "emg": "emg", "ecg": "ecg"}
 
-
-def open_raw(path: Path, sfreq: float | None, encoding: str | None) -> tuple[Any, list[Channel]]:
+def open_raw(
+    path: Path, *, sfreq: float | None, encoding: str | None, channels: Mapping[str, str]
+) -> tuple[Any, list[Channel]]:
     """The file as an `mne.io.Raw`, and its channels in the same order and scale."""
     import mne
 
     if path.suffix.lower() not in TEXT_SUFFIXES:
-        if path.suffix.lower() in EDF_SUFFIXES:
-            open_edf(path)  # MNE would accept a truncated file
+        # MNE would accept a truncated EDF file, and forgets units such as degF.
+        declared = {each.name: each.unit for each in open_edf(path)} if path.suffix.lower() in EDF_SUFFIXES else {}
         raw = read_raw(path)
-        return raw, mne_channels(raw)
-    channels, kinds = [], []
-    for channel in read_delimited(path, sfreq, encoding)[0]:
-        kind = _MNE_TYPES.get(next(iter(assemble([channel], "").signals), ""), "misc")
-        unit, factor = parse_unit(channel.unit) or ("", 1.0)
+        return raw, [c if c.unit == "V" else replace(c, unit=declared.get(c.name, c.unit)) for c in mne_channels(raw)]
+    found, kinds = read_delimited(path, sfreq, encoding)[0], []
+    found = [channel for channel in found if channel.kind != IGNORE]
+    if not found:
+        raise PhysiofuseError(f"{shown(path)} has no column of samples. Check that it is the right file.")
+    fastest = max(found, key=lambda channel: channel.sfreq)
+    for row, verdict in enumerate(recognise(found, overrides=channels)):
+        kinds.append(verdict.modality if verdict.modality in ELECTRICAL else "misc")
+        found[row] = _held(found[row], fastest)
+        unit, factor = parse_unit(found[row].unit) or ("", 1.0)
         # FIF holds volts. A body signal without a unit is taken as microvolts, as everywhere else.
-        if unit == "uV" or kind != "misc":
-            channel = Channel(channel.name, channel.samples * (factor * 1e-6), channel.sfreq, "V", channel.kind)
-        if channel.kind != IGNORE:
-            channels.append(channel)
-            kinds.append(kind)
+        if unit == "uV" or verdict.modality in ELECTRICAL:
+            found[row] = replace(found[row], samples=found[row].samples * (factor * 1e-6), unit="V")
     with mne.use_log_level("error"):
-        info = mne.create_info([channel.name for channel in channels], channels[0].sfreq, kinds)
-        return mne.io.RawArray(np.stack([channel.samples for channel in channels]), info), channels
+        info = mne.create_info([channel.name for channel in found], found[0].sfreq, kinds)
+        return mne.io.RawArray(np.stack([channel.samples for channel in found]), info), found
 
 
-def save_fif(raw: Any, path: Path) -> None:
+def _held(channel: Channel, fastest: Channel) -> Channel:
+    """At the fastest channel's rate, since FIF has only one."""
+    rows = np.arange(len(fastest.samples)) // round(fastest.sfreq / channel.sfreq)
+    return replace(channel, samples=channel.samples.take(rows, mode="clip"), sfreq=fastest.sfreq)
+
+
+def save_fif(raw: Any, channels: Sequence[Channel], path: Path) -> None:
     """Write `raw` whole or not at all. MNE splits a file over 2 GB into parts that name each other."""
+    record_units(raw, channels)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".partial") as folder:

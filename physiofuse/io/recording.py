@@ -11,7 +11,8 @@ from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.delimited import read_delimited
 from physiofuse.io.edf import open_edf
 from physiofuse.io.limits import check_samples
-from physiofuse.trial import Trial, assemble, haemoglobin, mne_channels
+from physiofuse.mne_raw import annotation_notes, haemoglobin, mne_channels
+from physiofuse.trial import Trial, assemble
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 EDF_SUFFIXES = (".edf", ".bdf")
@@ -48,12 +49,13 @@ def read_channels(path: Path, sfreq: float | None, encoding: str | None) -> tupl
     if path.suffix.lower() in TEXT_SUFFIXES:
         return read_delimited(path, sfreq, encoding)
     if path.suffix.lower() in EDF_SUFFIXES:
-        found = [channel.load() for channel in open_edf(path)]
+        found, notes = [channel.load() for channel in open_edf(path)], []
     else:
-        found = mne_channels(haemoglobin(read_raw(path)))
+        raw = read_raw(path)
+        found, notes = mne_channels(haemoglobin(raw)), annotation_notes(raw)
     if sfreq and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found):
-        return found, [f"the file states its own rate, so sfreq={sfreq:g} was not used"]
-    return found, []
+        notes.append(f"the file states its own rate, so sfreq={sfreq:g} was not used")
+    return found, notes
 
 
 def existing(path: str | PathLike[str]) -> Path:

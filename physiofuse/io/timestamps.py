@@ -17,12 +17,18 @@ class Clock:
     positions: np.ndarray
 
 
-def guess_unit(times: np.ndarray) -> float | None:
-    """Seconds per unit of a column that does not say, or None where seconds and milliseconds are both plausible."""
+def guess_unit(times: np.ndarray, rate: float | None, is_fast: bool) -> float | None:
+    """Seconds per unit of a column that does not say, or None where seconds and milliseconds are both plausible.
+
+    `rate` is the sampling rate if it is known. `is_fast` says that the signals are never sampled at a few Hz.
+    """
     for least, unit in ((1e18, 1e-9), (1e15, 1e-6), (1e12, 1e-3), (1e9, 1.0)):
         if least <= times[0] < 3 * least:  # a Unix time
             return unit
-    return 1.0 if (times[-1] - times[0]) / (len(times) - 1) < 0.9 else None
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    if rate and (fitting := [unit for unit in (1.0, 1e-3, 1e-6) if 0.9 < step * unit * rate < 10]):
+        return fitting[0]
+    return 1.0 if step < (0.19 if is_fast else 0.9) else None
 
 
 def read_clock(seconds: np.ndarray) -> Clock:
@@ -31,12 +37,9 @@ def read_clock(seconds: np.ndarray) -> Clock:
     Times may be rounded or arrive in bursts, so only a step far beyond the usual ones counts as a dropout.
     """
     steps = np.diff(seconds)
-    typical = np.median(steps)
-    steady = typical > 0 and np.mean(np.abs(steps - typical) < 0.3 * typical) > 0.95
-    limit = 1.6 * typical if steady and steps.min() > 0.5 * typical else max(0.25, 4 * np.quantile(steps, 0.95))
-    if steps.min() < -max(0.25, 4 * typical) or seconds[-1] <= seconds[0]:
+    if steps.min() < -max(0.25, 4 * np.median(steps)) or seconds[-1] <= seconds[0]:
         raise ValueError(int(np.argmin(steps)) + 1)
-    dropouts = steps > limit
+    dropouts = steps > 1.6 * np.median(steps) if _is_exact(seconds) else _lasting_pauses(seconds)
     elapsed = steps[~dropouts].sum()
     if elapsed <= 0:  # times so coarse that every tick looks like a dropout
         dropouts, elapsed = np.zeros_like(dropouts), steps.sum()
@@ -47,3 +50,26 @@ def read_clock(seconds: np.ndarray) -> Clock:
         sfreq = round(sfreq)
     advances = np.where(dropouts, np.round(steps * sfreq), 1)
     return Clock(float(sfreq), np.concatenate([[0], np.cumsum(advances)]).astype(np.int64))
+
+
+def _is_exact(seconds: np.ndarray) -> bool:
+    """Whether the times lie on a grid of samples. Rounded ones can look so, but never stray from a straight line."""
+    steps = np.diff(seconds)
+    tick = np.median(steps)
+    if tick <= 0 or steps.min() <= 0.5 * tick:
+        return False
+    ticks = steps / tick
+    strays = np.ptp(seconds - np.linspace(seconds[0], seconds[-1], len(seconds))) > 2 * tick
+    return bool(np.mean(np.abs(ticks - (ticks.round() if strays else 1)) < 0.3) > 0.95)
+
+
+def _lasting_pauses(seconds: np.ndarray) -> np.ndarray:
+    """The long steps after which the rows do not catch up, as they do when a buffer was merely late."""
+    steps = np.diff(seconds)
+    pauses = steps > max(0.25, 4 * np.quantile(steps, 0.95))
+    if pauses.any() and (period := steps[~pauses].mean()) > 0:
+        lateness = seconds - period * np.arange(len(seconds))
+        for row in np.flatnonzero(pauses):
+            following = lateness[row + 1 : row + 2 + round(3 * steps[row] / period)]
+            pauses[row] = following.min() - lateness[row] > steps[row] / 2
+    return pauses

@@ -72,6 +72,8 @@ class ChangeDetector:
         self._calm_at = np.full(len(self.names), len(self.states))
         self._raised = np.zeros(len(self.names), bool)
         self._last_alarm = -np.inf
+        self.blind_s = np.zeros(len(self.names), int)
+        """For each of `names`, the seconds since the calibration in which it was flat or missing."""
 
     def update(self, chunk: Trial | Mapping[str, np.ndarray]) -> list[Change]:
         """Take the next `(channels, samples)` of any modalities, and return the changes that they reveal."""
@@ -82,6 +84,7 @@ class ChangeDetector:
             recurrence = [np.mean(self._distances(n, scaled[None]) < radius) for n, radius in enumerate(self._radii)]
             self._recurrences.append(recurrence)
             known = np.array([np.isfinite(raw[columns]).any() for columns in self._columns])
+            self.blind_s += ~known
             # Held at the threshold, so that a statistic calms down soon after the body does.
             self._sums = np.clip(self._sums + known * self._shortfall(np.array(recurrence)), 0, self._thresholds)
             self.statistics.append(self._sums / self._thresholds)

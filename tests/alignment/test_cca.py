@@ -22,6 +22,8 @@ def test_loss_is_minus_the_cosines_of_the_principal_angles(seed, x_dim, y_dim):
 def test_identical_views_of_k_dimensions_give_minus_k(scale):
     x = torch.randn(400, 8)
     assert cca_loss(x * scale, x / scale).item() == pytest.approx(-8, abs=0.02)
+    x[:, 0] *= scale**0.8
+    assert cca_loss(x, x).item() == pytest.approx(-8, abs=0.02)
 
 
 @pytest.mark.parametrize(

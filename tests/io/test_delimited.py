@@ -78,6 +78,9 @@ def test_dropped_rows_and_empty_cells_are_missing_samples_and_shift_nothing(tmp_
         ("EMG,time\n1,0\n#DIV/0!,0.1\n2,0.2\n3,0.3\n", "line 3: EMG is '#DIV/0!'"),
         ("time,ECG (µV),EMG (µV)\n0,1,2\n".encode() + b"0.1,1,2\n# \xe9\n", "line 4: a byte is not UTF-8"),
         ("time,EMG\n0,1\n4,2\n8,3\n", "may be in s or ms"),
+        ("time,EMG\n0,1\n0.5,2\n1,3\n", "may be in s or ms"),
+        ("# fs = 200\ntime,EMG\n0,1\n0.01,2\n0.02,3\n", "states 200 Hz, and its time column says 100 Hz"),
+        ("Sampling rate: 1.000 Hz\nEMG;EDA\n1,5;2\n2,5;3\n", "unclear rate '1.000'"),
         ("time,EMG\n0,1\n0.1,2\n0.2,3\n0.3,oops\n0.4,5\n", "line 5: EMG is 'oops'"),
         ("time,EMG\n0,0,1,5\n0,1,2,5\n", "4 cells stand under 2 headers"),
         ("time,EMG\n5,1\n5.1,2\n5.2,3\n0,4\n0.1,5\n5.3,1\n", "line 5: time does not advance"),
@@ -86,6 +89,73 @@ def test_dropped_rows_and_empty_cells_are_missing_samples_and_shift_nothing(tmp_
 def test_what_is_ambiguous_is_refused_with_its_line(tmp_path, content, message):
     with pytest.raises(PhysiofuseError, match=message):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("preamble", "rate"),
+    [
+        ("# Low pass freq: 200 Hz\n# Notch freq: 50\n# Sample Rate = 500 Hz", 500),
+        ("Sampling rate: 1 000 Hz", 1000),
+        ("# fs = 2.5e+02", 250),
+        ("Sampling frequency (Hz),256.000", 256),
+        ("% sample rate: 7,8125 Hz", 7.8125),
+        ("# srate: 2 kHz", 2000),
+    ],
+)
+def test_a_stated_rate_is_read_as_it_was_meant(tmp_path, preamble, rate):
+    assert read(tmp_path, f"{preamble}\nEMG,EDA\n" + "1.5,2\n" * 30).signals["emg"].sfreq == rate
+
+
+@pytest.mark.parametrize("preamble", ["", "# Sample Rate = 250 Hz\n"])
+@pytest.mark.parametrize("loss", ["a block", "scattered"])
+def test_lost_rows_keep_the_rate_and_the_times(tmp_path, preamble, loss):
+    kept = np.r_[:1000, 2000:5000] if loss == "a block" else np.flatnonzero(np.random.default_rng(0).random(5000) > 0.1)
+    emg = read(tmp_path, f"{preamble}time,EMG\n" + "".join(f"{n / 250},{n}\n" for n in kept)).signals["emg"]
+    assert (emg.sfreq, np.flatnonzero(np.isfinite(emg.data[0])).tolist()) == (250, kept.tolist())
+
+
+def test_rounded_times_and_late_buffers_are_no_lost_rows(tmp_path):
+    times = np.arange(4000) / 80
+    late = np.where((times > 20) & (times < 21), 21, times)
+    for stamps in (times.round(2), late):
+        emg = read(tmp_path, "time,EMG\n" + "".join(f"{t},1\n" for t in stamps)).signals["emg"]
+        assert (emg.sfreq, emg.data.shape) == (80, (1, 4000))
+
+
+def test_a_known_rate_settles_the_unit_of_the_times(tmp_path):
+    trial = read(tmp_path, "time,EMG\n" + "".join(f"{n / 2},1\n" for n in range(99) if n != 50), sfreq=2000)
+    assert np.flatnonzero(np.isnan(trial.signals["emg"].data)).tolist() == [50]
+
+
+def test_a_row_of_nan_is_a_sample_wherever_it_stands(tmp_path):
+    emg = read(tmp_path, "EMG1,EMG2\n1,1\nNaN,NaN\n2,2\n3,3\nnan,nan\n", sfreq=10).signals["emg"].data[0]
+    assert np.isnan(emg).tolist() == [False, True, False, False, True]
+
+
+def test_a_column_that_fills_every_few_rows_has_a_rate_of_its_own(tmp_path, cli):
+    rows = "".join(f"{n / 100},{np.sin(n)},{np.cos(n / 9)},{'' if n % 25 else n}\n" for n in range(500))
+    eda = read(tmp_path, "time,Cz,EOG,EDA\n" + rows).signals["eda"]
+    assert (eda.sfreq, eda.data.tolist()) == (4, [list(range(0, 500, 25))])
+    assert cli("clean", "a.csv", "--out", "a.fif")[0] == 0
+    assert read_recording("a.fif").signals["eda"].data[:, ::25] == pytest.approx(eda.data)
+
+
+def test_blank_lines_in_a_lone_column_are_missing_samples(tmp_path):
+    emg = read(tmp_path, "EMG\n1\n2\n" + "\n" * 4 + "3\n\n", sfreq=10).signals["emg"].data[0]
+    assert np.isnan(emg).tolist() == [False] * 2 + [True] * 4 + [False]
+
+
+def test_columns_of_text_and_of_derived_measures_are_left_out(tmp_path):
+    header = "who,task,hand,site,note,ECG,ECG_Rate,ECG_R_Peaks,resp_key\n"
+    trial = read(tmp_path, header + "".join(f"al,tap,left,lab,ok,{n},60,0,1\n" for n in range(30)), sfreq=100)
+    assert {name: signal.channels for name, signal in trial.signals.items()} == {"ecg": ("ECG",)}
+    assert trial.signals["ecg"].data.tolist() == [list(range(30))]
+    assert "ECG_Rate, ECG_R_Peaks, resp_key" in " ".join(trial.notes)
+
+
+def test_a_modality_that_contradicts_the_names_is_noted(tmp_path):
+    trial = read(tmp_path, "Fp1,Fp2\n1,2\n3,4\n", sfreq=100, modality="emg")
+    assert trial.notes == ("Fp1, Fp2: named like eeg, but taken as emg on request",)
 
 
 def test_text_in_results_is_no_formula_and_reads_back_whole(tmp_path):

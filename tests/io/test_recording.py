@@ -134,3 +134,9 @@ def test_real_files_have_the_right_modalities(real_data, name):
     if name.endswith(("df", "vhdr")):
         expected = mne.io.read_raw(real_data / name, verbose="error").get_data()[0] * 1e6
         assert trial.signals["eeg"].data[0] == pytest.approx(expected, rel=1e-5, abs=1e-3)
+
+
+def test_periods_annotated_as_bad_are_noted():
+    raw = mne.io.RawArray(noise(0, "a").data, mne.create_info(["Cz"], 128, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([1, 5], [3, 2], ["BAD_motion", "go"]))
+    assert Trial.from_mne(raw).notes == ("3 s are annotated as bad, and are used all the same",)

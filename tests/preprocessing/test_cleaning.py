@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks import cleaning as benchmark
-from physiofuse import PhysiofuseError, Signal, Trial
+from physiofuse import PhysiofuseError, Signal, Trial, read_recording
 from physiofuse.preprocessing import clean
 from tests.support import SITES, named, noise, prepare, write_edf
 
@@ -88,6 +88,24 @@ def test_the_command_keeps_channels_and_annotations_and_never_its_input(cli, tmp
     assert all(site in out for site in SITES)
     assert (tmp_path / "b.png").exists()
     assert "--overwrite" in cli("clean", "a_raw.fif", "--out", "b.fif", "--channel", "X1=eog")[2]
+
+
+@pytest.mark.parametrize("name", ["a.bdf", "a.csv"])
+def test_channels_that_are_not_cleaned_read_back_in_the_same_units(cli, tmp_path, blinking, name):
+    wave = 2 + np.sin(TIMES)
+    others = {"Temp": (95 + wave, "degF"), "GSR": (wave, "uS"), "Resp": (wave, "mV"), "Pleth": (wave, "")}
+    channels = {**named(blinking[1]), "X1": (blinks(), 128, ""), **{n: (x, 128, u) for n, (x, u) in others.items()}}
+    if name == "a.bdf":
+        write_edf(tmp_path / name, channels)
+    else:
+        header = ",".join(f"{title} ({unit})" if unit else title for title, (_, _, unit) in channels.items())
+        np.savetxt(name, np.transpose([each[0] for each in channels.values()]), delimiter=",", header=header)
+    assert cli("clean", name, "--out", "b.fif", "--sfreq", 128, "--channel", "X1=eog")[0] == 0
+    before, after = (read_recording(path, sfreq=128).signals for path in (name, "b.fif"))
+    for modality in ("temp", "eda", "resp", "bvp"):
+        assert after[modality].unit == before[modality].unit
+        assert after[modality].data == pytest.approx(before[modality].data, rel=1e-5)
+    assert after["eeg"].data[-1].std() == pytest.approx(before["eeg"].data[-1].std(), rel=0.3)
 
 
 @pytest.mark.parametrize("method", ["default", "paper"])

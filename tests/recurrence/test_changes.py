@@ -74,6 +74,14 @@ def test_the_command_writes_changes_in_the_files_time_and_a_figure(cli, tmp_path
     assert "also the figure's name" in cli("changes", "a.edf", "--calibration", "0:60", "--out", "a.png")[2]
 
 
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_the_command_says_when_it_was_blind(cli, value):
+    eeg = noise(0, ["Fp1", "Fp2"], seconds=100).data
+    eeg[:, 70 * 128 :] = value
+    np.savetxt("a.csv", eeg.T, delimiter=",", header="Fp1,Fp2")
+    assert "eeg was flat or missing for 30 of 40 s" in cli("changes", "a.csv", "--calibration=0:60", "--sfreq=128")[2]
+
+
 def test_real_tasks_are_found_with_few_false_alarms(real_data):
     found = [alarms(*pair, ("eeg", "ecg")) for pair in recordings(real_data / "eegmat")]
     assert sum((times > 120).any() for times in found) >= 14
