@@ -1,4 +1,4 @@
-"""The score tables of docs/results.md: `python -m benchmarks.eegmat EEGMAT_FOLDER TABLE [OUT_FOLDER]`.
+"""The score tables of docs/benchmarks.md: `python -m benchmarks.eegmat EEGMAT_FOLDER TABLE [OUT_FOLDER]`.
 
 Finished runs in OUT_FOLDER are read again, so an interrupted table goes on where it stopped.
 """

@@ -20,7 +20,10 @@ _STATED_RATE = re.compile(
     r"(\d(?:[\d.,]*\d)?(?:[ '\xa0\u202f]\d{3}\b)*(?:e[+-]?\d+)?) ?(khz)?",
     re.I,
 )
-_VALUE = re.compile(r"[+\-\u2212]?[\d.,]*\d[\d.,:/' T+\-]*(?:[eE][+-]?\d+|Z)?")
+# What stands for a sample, even a damaged one, and so is no title.
+_VALUE = re.compile(
+    r"[(+\-\u2212\uff0d]?(?:[\d.,]*\d[\d.,\uff0e:/' T+\-]*(?:[eE][+-]?\d+|Z|\))?|(?i:inf(?:inity)?))|#[A-Z/0]+[!?]"
+)
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,7 @@ def test_dropped_rows_and_empty_cells_are_missing_samples_and_shift_nothing(tmp_
         ("time,EMG\n0,about 1\n0.1,2\n0.2,3\n", "line 2: EMG is 'about 1'"),
         ("EMG,time\n1,0\n#DIV/0!,0.1\n2,0.2\n3,0.3\n", "line 3: EMG is '#DIV/0!'"),
         ("time,ECG (µV),EMG (µV)\n0,1,2\n".encode() + b"0.1,1,2\n# \xe9\n", "line 4: a byte is not UTF-8"),
+        ("time\tEMG\n0\t(1.5)\n0.1\t2\n0.2\t3\n", r"line 2: EMG is '\(1.5\)'"),
         ("time,EMG\n0,1\n4,2\n8,3\n", "may be in s or ms"),
         ("time,EMG\n0,1\n0.5,2\n1,3\n", "may be in s or ms"),
         ("# fs = 200\ntime,EMG\n0,1\n0.01,2\n0.02,3\n", "states 200 Hz, and its time column says 100 Hz"),
@@ -138,6 +139,12 @@ def test_a_column_that_fills_every_few_rows_has_a_rate_of_its_own(tmp_path, cli)
     assert (eda.sfreq, eda.data.tolist()) == (4, [list(range(0, 500, 25))])
     assert cli("clean", "a.csv", "--out", "a.fif")[0] == 0
     assert read_recording("a.fif").signals["eda"].data[:, ::25] == pytest.approx(eda.data)
+
+
+@pytest.mark.parametrize("first", ["#DIV/0!", "(1.5)"])
+def test_a_damaged_first_sample_of_a_lone_column_is_not_its_name(tmp_path, first):
+    with pytest.raises(PhysiofuseError, match="line 2: EMG is"):
+        read(tmp_path, f"EMG\n{first}\n" + "1.5\n" * 20, sfreq=10)
 
 
 def test_blank_lines_in_a_lone_column_are_missing_samples(tmp_path):
