@@ -100,7 +100,7 @@ class _Builder:
         assert self.extractor is not None
         if trial.label is None or not trial.subject or not trial.id:
             raise PhysiofuseError(f"{trial.name} lacks a subject, an id or a label. Training needs all three.")
-        digests = self.copies.check(trial)
+        digests = self.copies.check(trial, [entry.source for entry in self.extractor.layout.values()])
         try:
             entry = self.extractor.entry(trial, self.cache, digests)
             self.tables.append(self.extractor.rows(trial, entry, len(self.entries), self.findings))

@@ -132,3 +132,4 @@ def test_part_of_a_recording_under_another_subject_is_a_leak(tmp_path, copy):
     trials[-1] = replace(trials[-1], signals={**trials[-1].signals, "eeg": eeg})
     result = run(configure("experiment=baseline/logreg", *QUICK, data=Given.of(trials)), tmp_path)
     assert "subject s0 and trial 3 of subject s3 share eeg samples" in result.metrics["protocol"]["leaks"][0]
+    assert not read_corpus(configure(data=Given.of(trials, modalities=["emg"]))).findings.shared_between_subjects

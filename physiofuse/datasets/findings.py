@@ -1,9 +1,10 @@
 """What reading a data set brings to light."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 
+from physiofuse.channels import MODALITIES
 from physiofuse.datasets.base import Caution, Skipped
 from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.trial import Trial
@@ -49,8 +50,8 @@ class Copies:
         self.within_subjects: list[str] = []
         self.between_subjects: list[str] = []
 
-    def check(self, trial: Trial) -> dict[str, str]:
-        """The digest of each signal. Raises if another subject has the same trial, and notes a shared part."""
+    def check(self, trial: Trial, used: Container[str] = MODALITIES) -> dict[str, str]:
+        """The digest of each signal. Raises if another subject has the same trial, and notes a shared part of `used`."""
         if (trial.subject, trial.id) in self.ids:
             raise PhysiofuseError(f"{trial.name} appears twice. Give each trial of a subject its own id.")
         self.ids.add((trial.subject, trial.id))
@@ -64,6 +65,8 @@ class Copies:
                 "recording under two subjects leaks into the test rows: remove one, or correct its subject."
             )
         for modality, signal in varied.items():
+            if modality not in used:
+                continue
             owners = [self.owners.setdefault(mark, own) for mark in signal.landmarks()]
             others = [name for subject, name in owners if subject != trial.subject]
             subject, name = first[modality]
