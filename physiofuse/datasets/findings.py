@@ -51,7 +51,7 @@ class Copies:
         self.between_subjects: list[str] = []
 
     def check(self, trial: Trial, used: Container[str] = MODALITIES) -> dict[str, str]:
-        """The digest of each signal. Raises if another subject has the same trial, and notes a shared part of `used`."""
+        """Each signal's digest. Raises if another subject has the same trial, and notes a shared part of `used`."""
         if (trial.subject, trial.id) in self.ids:
             raise PhysiofuseError(f"{trial.name} appears twice. Give each trial of a subject its own id.")
         self.ids.add((trial.subject, trial.id))
