@@ -12,7 +12,7 @@ import pandas as pd
 from physiofuse import experiment
 from physiofuse.config import Config
 from physiofuse.corpus import Corpus
-from physiofuse.datasets.base import Dataset, Item, Skipped
+from physiofuse.datasets.base import Dataset, Item, Skipped, name_of
 from physiofuse.errors import PhysiofuseError, shown
 from physiofuse.evaluation.metrics import scores
 from physiofuse.evaluation.splits import Protocol, ProtocolName
@@ -37,6 +37,7 @@ class Audit:
     table: pd.DataFrame
     verdict: list[str]
     left_out: dict[str, str]
+    title: str
 
 
 def audit(
@@ -66,10 +67,11 @@ def audit(
     sentences += [SUBJECT_SCALING] * (config.scaling == "subject")
 
     write_csv(out / "audit.csv", table)
-    save(plot_audit(table), out / "audit.png")
+    title = f"{config.name} on {name_of(config.data)} data"
+    save(plot_audit(table, title=title), out / "audit.png")
     summary = {"format_version": FORMAT_VERSION, "verdict": sentences, "left_out": left_out, "config": config.to_dict()}
     write_json(out / "audit.json", summary)
-    return Audit(out, table, sentences, left_out)
+    return Audit(out, table, sentences, left_out, title)
 
 
 def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protocol], dict[str, str]]:

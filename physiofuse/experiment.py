@@ -17,6 +17,7 @@ import pandas as pd
 from physiofuse import checkpoint
 from physiofuse.config import Config
 from physiofuse.corpus import Corpus, extract
+from physiofuse.datasets.base import name_of
 from physiofuse.errors import counted, shown
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions, per_trial, scores
 from physiofuse.evaluation.splits import Split
@@ -181,7 +182,7 @@ def _score(config: Config, corpus: Corpus, outcomes: list[Outcome], folder: Path
         "scaling": config.scaling,
         "scaling_note": SUBJECT_SCALING if config.scaling == "subject" else None,
         "data": {
-            "name": type(config.data).__name__.lower(),
+            "name": name_of(config.data),
             "credit": config.data.credit(),
             "subjects": table["subject"].nunique(),
             "trials": table["entry"].nunique(),

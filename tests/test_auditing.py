@@ -11,7 +11,7 @@ def test_white_noise_under_the_papers_baseline_removal_is_called_leakage(cli, tm
     table = physiofuse.io.output.read_csv(tmp_path / "audit/audit.csv").set_index(["folds_over", "data"])
     assert status == 0
     assert table.loc["windows", "balanced_accuracy"].min() >= 0.9
-    assert table.loc[("trials", "real"), "ci95_low"] < 0.5
+    assert table.loc[("trials", "as given"), "ci95_low"] < 0.5
     assert all(text in out for text in ("LEAKAGE", "is not clearly above chance", "There is only one subject"))
     assert (tmp_path / "audit/audit.png").exists()
     assert "holds a finished audit" in cli("audit", *overrides)[2]
@@ -20,7 +20,7 @@ def test_white_noise_under_the_papers_baseline_removal_is_called_leakage(cli, tm
 def test_a_real_effect_stands_above_its_controls():
     data = ("data.n_subjects=8", "data.n_trials=6", "data.duration_s=6", "data.effect=3", "data.modalities=[emg,eda]")
     found = physiofuse.audit("experiment=baseline/logreg", *data, "protocol.folds=3")
-    assert list(found.left_out) == ["windows"]
+    assert (list(found.left_out), found.title) == (["windows"], "baseline/logreg on simulated data")
     assert sum("above its controls" in sentence for sentence in found.verdict) == 2
 
 

@@ -11,7 +11,7 @@ def main(arguments: Sequence[str]) -> None:
     from physiofuse.auditing import audit
 
     found = audit(*overrides, folder=folder, config_dir=config_dir)
-    say("\nBalanced accuracy per example, with its 95% interval\n", "bold")
+    say(f"\n{found.title}: balanced accuracy per example, with its 95% interval\n", "bold")
     rows = [
         [
             f"{unit} ({protocol})",

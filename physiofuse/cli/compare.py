@@ -53,6 +53,7 @@ def main(arguments: Sequence[str]) -> None:
     notes = [
         f"Balanced accuracy per trial. Intervals and the permutation test pair the runs by {unit} ({count} in all)."
     ]
+    notes += ["The data is simulated."] * any(run.metrics["data"]["name"] == "simulated" for run in runs.values())
     notes += [f"With {count} {unit}s, no difference can reach p < 0.05."] * bool(count < 6)
     notes += [f"{name} leaks: {leak}" for name, found in leaks.items() for leak in found]
     print_table(header, rows)

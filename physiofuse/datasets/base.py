@@ -73,3 +73,8 @@ class Dataset(Settings):
         if not self.skip_bad:
             raise PhysiofuseError(f"{error} To go on without it, set data.skip_bad=true.") from None
         return Skipped(str(source), str(error), failed=True)
+
+
+def name_of(dataset: Dataset) -> str:
+    """How results name a data set."""
+    return type(dataset).__name__.lower()

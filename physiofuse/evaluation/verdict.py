@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-REAL, PERMUTED, NOISE = "real", "labels permuted", "signals replaced by noise"
+REAL, PERMUTED, NOISE = "as given", "labels permuted", "signals replaced by noise"
 _NOTABLE = 0.05
 
 
@@ -25,7 +25,7 @@ def verdict(table: pd.DataFrame) -> list[str]:
             controls = " and ".join(f"{score('windows', data):.2f} with {data}" for data in fooled)
             sentences.append(
                 f"LEAKAGE: folds over windows score {score('windows'):.2f}, and also {controls}, where there is "
-                "nothing to learn. They recognise the trial, not the state."
+                "nothing to learn. So they can score by recognising the trial."
             )
         elif gap > _NOTABLE and above_chance("windows", REAL) and score("windows") > cells[honest[0], REAL].ci95_high:
             sentences.append(

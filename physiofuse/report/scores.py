@@ -110,7 +110,7 @@ def plot_curves(run: Run) -> Figure:
 
 
 @styled
-def plot_audit(table: pd.DataFrame) -> Figure:
+def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
     """The table of an audit: each protocol's score beside its controls."""
     units = list(table["folds_over"].unique())
     figure, axes = grid(1, 1, 4 + 1.2 * len(units), 3.6)
@@ -125,6 +125,6 @@ def plot_audit(table: pd.DataFrame) -> Figure:
             axis.text(place, 0.03, f"{score:.2f}", ha="center", color="w" if colour == BLUE else "k")
     axis.axhline(table["chance"].iloc[0], color=RED, ls="--", label="chance")
     axis.set(xticks=range(len(units)), xticklabels=[f"folds over {unit}" for unit in units], ylim=(0, 1.02))
-    axis.set(ylabel="balanced accuracy, with 95% interval")
+    axis.set(ylabel="balanced accuracy, with 95% interval", title=title)
     figure.legend(loc="outside lower center", ncols=4, fontsize=8)
     return figure

@@ -60,6 +60,7 @@ def test_the_command_compares_across_window_lengths_marks_leaks_and_refuses_othe
         "compare", "long_50%", "short", "leaky", *(f"--out=table.{kind}" for kind in ("csv", "md", "tex"))
     )
     assert (status, out.count("leaky (LEAKS)")) == (0, 2)
+    assert "The data is simulated." in out
     table = pd.read_csv("table.csv")
     assert table["against_marks"].fillna("").tolist() == ["", "LEAKS", "LEAKS"]
     assert table["score_against"][0] == physiofuse.runs.read_run("short").metrics["trial"]["balanced_accuracy"]
