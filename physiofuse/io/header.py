@@ -1,6 +1,7 @@
 """Finding the header, the units and the first row of samples in a text recording."""
 
 import math
+import operator
 import re
 import unicodedata
 from contextlib import suppress
@@ -51,8 +52,13 @@ class Header:
 
 
 def _is_samples(cells: list[str]) -> bool:
+    """Whether at least half of the cells that hold anything are values. A row of `NA` is samples too."""
     values = sum(bool(_VALUE.fullmatch(cell)) or cell.lower() == "nan" for cell in cells)
-    return values > 0 and values >= sum(cell.lower() not in MISSING for cell in cells) / 2
+    return values >= sum(cell.lower() not in MISSING for cell in cells) / 2
+
+
+def _is_dashes(cells: list[str]) -> bool:
+    return set("".join(cells)) == {"-"}
 
 
 def read_header(path: Path, lines: list[str]) -> Header:
@@ -71,14 +77,17 @@ def read_header(path: Path, lines: list[str]) -> Header:
 
     cells = [split(line, delimiter) for _, line in rows[:_PREAMBLE]]
     numeric = [_is_samples(row) for row in cells]
-    if not any(numeric):  # most columns hold text
-        numeric = [any(map(_VALUE.fullmatch, row)) for row in cells]
+    valued = [any(map(_VALUE.fullmatch, row)) for row in cells]
+    if not any(map(operator.and_, numeric, valued)):  # most columns hold text
+        numeric = list(map(operator.or_, numeric, valued))
     # A row of metadata such as "Subject;12" can look like samples, but is not followed by more of them.
     start = next((n for n in range(len(cells)) if all(numeric[n : n + 8]) and not _is_title(cells[n:])), None)
     if start is None:
         start = next((n for n in range(len(cells)) if all(numeric[n : n + 2])), None)
     if start is None:
         raise PhysiofuseError(f"{shown(path)} has no rows of numbers. A recording has a column for each channel.")
+    if 0 < start < len(cells) - 1 and _is_dashes(cells[start]) and not _is_dashes(cells[start + 1]):
+        start += 1  # a single row of dashes underlines the header, or says that there are no units
     # A damaged first row must not be taken for the header. As a row of samples, it gets an error with its line.
     alike = [row for row in cells[:start] if len(row) == len(cells[start])]
     if titles_at := [n for n, row in enumerate(alike) if not any(map(_VALUE.fullmatch, row))]:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -131,6 +133,26 @@ def test_a_known_rate_settles_the_unit_of_the_times(tmp_path):
 def test_a_row_of_nan_is_a_sample_wherever_it_stands(tmp_path):
     emg = read(tmp_path, "EMG1,EMG2\n1,1\nNaN,NaN\n2,2\n3,3\nnan,nan\n", sfreq=10).signals["emg"].data[0]
     assert np.isnan(emg).tolist() == [False, True, False, False, True]
+
+
+@pytest.mark.parametrize("missing", ["NA", "n/a", "#N/A", "null", "None", "?"])
+@pytest.mark.parametrize("rows", [1, 2, 600])
+@pytest.mark.parametrize("header", ["EMG\n", "EMG1,EMG2\n", "EMG1;EMG2\nuV;uV\n"])
+def test_a_recording_may_start_with_missing_samples(tmp_path, header, rows, missing):
+    row = re.sub(r"\w+", "{0}", header.splitlines(keepends=True)[0])
+    emg = read(tmp_path, header + row.format(missing) * rows + row.format(7) * 20, sfreq=10).signals["emg"]
+    np.testing.assert_array_equal(emg.data[-1], [np.nan] * rows + [7] * 20)
+
+
+@pytest.mark.parametrize(("rows", "lost"), [(1, 0), (2, 2)])
+def test_one_row_of_dashes_belongs_to_the_header_and_more_are_missing_samples(tmp_path, rows, lost):
+    emg = read(tmp_path, "EMG1,EMG2\n" + "-,-\n" * rows + "1,2\n" * 20, sfreq=10).signals["emg"]
+    np.testing.assert_array_equal(emg.data[1], [np.nan] * lost + [2] * 20)
+
+
+def test_a_table_of_mostly_text_may_start_with_missing_samples(tmp_path):
+    emg = read(tmp_path, "who,task,EMG\n" + "NA,NA,NA\n" * 2 + "al,tap,3\n" * 20, sfreq=10).signals["emg"]
+    np.testing.assert_array_equal(emg.data[0], [np.nan] * 2 + [3] * 20)
 
 
 def test_a_column_that_fills_every_few_rows_has_a_rate_of_its_own(tmp_path, cli):
