@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -46,7 +46,7 @@ def mne_channels(raw: Any) -> list[Channel]:
     return channels
 
 
-def haemoglobin(raw: Any) -> Any:
+def _haemoglobin(raw: Any) -> Any:
     """`raw` with any fNIRS intensity or optical density converted by the modified Beer-Lambert law."""
     if not {"fnirs_cw_amplitude", "fnirs_od"} & set(raw.get_channel_types()):
         return raw
@@ -74,7 +74,13 @@ def _recorded_units(raw: Any) -> dict[str, Any]:
     return {}
 
 
-def annotation_notes(raw: Any) -> list[str]:
-    marks = zip(raw.annotations.description, raw.annotations.duration, strict=True)
-    seconds = sum(duration for text, duration in marks if text.lower().startswith("bad"))
+def mne_contents(raw: Any) -> tuple[list[Channel], list[str]]:
+    """The channels that a trial is made from, and notes."""
+    spans = zip(raw.annotations.description, raw.annotations.duration, strict=True)
+    return mne_channels(_haemoglobin(raw)), annotation_notes(spans)
+
+
+def annotation_notes(spans: Iterable[tuple[str, float]]) -> list[str]:
+    """A note on the spans, each a text and its seconds, that MNE would reject."""
+    seconds = sum(duration for text, duration in spans if text.lower().startswith("bad"))
     return [f"{seconds:.3g} s are annotated as bad, and are used all the same"] if seconds else []

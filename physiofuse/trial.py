@@ -18,7 +18,7 @@ from physiofuse.channels import (
     unused_overrides,
 )
 from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.mne_raw import annotation_notes, haemoglobin, mne_channels
+from physiofuse.mne_raw import mne_contents
 from physiofuse.units import UNKNOWN, normalise
 
 
@@ -111,13 +111,14 @@ class Trial:
         """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
         source = raw.filenames[0] if raw.filenames else None
         name = Path(source).stem if source else "raw"
-        trial = assemble(mne_channels(haemoglobin(raw)), name, modality=modality, overrides=channels)
-        return replace(trial, notes=(*annotation_notes(raw), *trial.notes))
+        found, notes = mne_contents(raw)
+        return assemble(found, name, notes, modality=modality, overrides=channels)
 
 
 def assemble(
     channels: Sequence[Channel],
     name: str,
+    file_notes: Sequence[str],
     *,
     modality: str | None = None,
     overrides: Mapping[str, str] | None = None,
@@ -136,7 +137,7 @@ def assemble(
         group = groups[verdict.modality].setdefault((channel.sfreq, unit), {})
         group[verdict.name if verdict.name not in group else f"{verdict.name} #{len(group) + 1}"] = samples
 
-    signals, notes = {}, unused_overrides(channels, overrides)
+    signals, notes = {}, [*file_notes, *unused_overrides(channels, overrides)]
     for kind, by_format in groups.items():
         if not by_format:
             continue

@@ -15,6 +15,7 @@ from physiofuse.io.limits import check_samples
 
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8}
 _FIELDS |= {"digital_high": 8, "filter": 80, "samples": 8, "reserved": 32}
+_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,17 @@ class EdfChannel:
 
 def open_edf(path: Path) -> list[EdfChannel]:
     """Check the header against the file, and map its channels in order. Labels may be blank or repeat."""
+    return [channel for channel in _mapped(path) if channel.name not in _ANNOTATIONS]
+
+
+def edf_spans(path: Path) -> list[tuple[str, float]]:
+    """The text and duration in seconds of each annotation that has a duration."""
+    lists = b"".join(channel.stored.tobytes() for channel in _mapped(path) if channel.name in _ANNOTATIONS)
+    found = re.findall(rb"\x15(\d+\.?\d*)\x14([^\0]*)\x14", lists)
+    return [(_text(text), float(duration)) for duration, texts in found for text in texts.split(b"\x14")]
+
+
+def _mapped(path: Path) -> list[EdfChannel]:
     size = path.stat().st_size
     with path.open("rb") as file:
         head = file.read(256)
@@ -81,10 +93,8 @@ def open_edf(path: Path) -> list[EdfChannel]:
     channels = []
     for row, stored in enumerate(np.split(body, np.cumsum(lengths)[:-1], axis=1)):
         name = _text(fields["label"][row])
-        if name in ("EDF Annotations", "BDF Annotations"):
-            if head[195:197] == b"+D":
-                _check_continuous(path, stored, record_s)
-            continue
+        if name in _ANNOTATIONS and head[195:197] == b"+D":
+            _check_continuous(path, stored, record_s)
         low, high, digital_low, digital_high = (values[row] for values in ranges)
         gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 1.0
         unit = _text(fields["unit"][row])

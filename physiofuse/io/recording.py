@@ -1,7 +1,6 @@
 """One recording file in, one `Trial` out."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 from physiofuse.channels import Channel
 from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.delimited import read_delimited
-from physiofuse.io.edf import open_edf
+from physiofuse.io.edf import edf_spans, open_edf
 from physiofuse.io.limits import check_samples
-from physiofuse.mne_raw import annotation_notes, haemoglobin, mne_channels
+from physiofuse.mne_raw import annotation_notes, mne_contents
 from physiofuse.trial import Trial, assemble
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
@@ -37,22 +36,20 @@ def read_recording(
     `Trial.notes` names each channel that was left out, and why.
     """
     path = existing(path)
-    found, notes = read_channels(path, sfreq, encoding)
-    trial = assemble(found, path.stem, modality=modality, overrides=channels)
-    return replace(trial, notes=(*notes, *trial.notes))
+    found, notes = _read_channels(path, sfreq, encoding)
+    return assemble(found, path.stem, notes, modality=modality, overrides=channels)
 
 
-def read_channels(path: Path, sfreq: float | None, encoding: str | None) -> tuple[list[Channel], list[str]]:
+def _read_channels(path: Path, sfreq: float | None, encoding: str | None) -> tuple[list[Channel], list[str]]:
     """Every channel as the file holds it, and notes."""
     if sfreq is not None and not 0 < sfreq < float("inf"):
         raise PhysiofuseError(f"sfreq={sfreq} for {shown(path)} is not a rate. Give a positive number of Hz.")
     if path.suffix.lower() in TEXT_SUFFIXES:
         return read_delimited(path, sfreq, encoding)
     if path.suffix.lower() in EDF_SUFFIXES:
-        found, notes = [channel.load() for channel in open_edf(path)], []
+        found, notes = [channel.load() for channel in open_edf(path)], annotation_notes(edf_spans(path))
     else:
-        raw = read_raw(path)
-        found, notes = mne_channels(haemoglobin(raw)), annotation_notes(raw)
+        found, notes = mne_contents(read_raw(path))
     if sfreq and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found):
         notes.append(f"the file states its own rate, so sfreq={sfreq:g} was not used")
     return found, notes

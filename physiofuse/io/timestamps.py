@@ -28,6 +28,7 @@ def guess_unit(times: np.ndarray, rate: float | None, is_fast: bool) -> float | 
     step = (times[-1] - times[0]) / (len(times) - 1)
     if rate and (fitting := [unit for unit in (1.0, 1e-3, 1e-6) if 0.9 < step * unit * rate < 10]):
         return fitting[0]
+    # A step of 0.2 is 5 Hz or 5 kHz, and one of 1 is 1 Hz or 1 kHz.
     return 1.0 if step < (0.19 if is_fast else 0.9) else None
 
 

@@ -136,7 +136,11 @@ def test_real_files_have_the_right_modalities(real_data, name):
         assert trial.signals["eeg"].data[0] == pytest.approx(expected, rel=1e-5, abs=1e-3)
 
 
-def test_periods_annotated_as_bad_are_noted():
-    raw = mne.io.RawArray(noise(0, "a").data, mne.create_info(["Cz"], 128, "eeg"), verbose="error")
-    raw.set_annotations(mne.Annotations([1, 5], [3, 2], ["BAD_motion", "go"]))
-    assert Trial.from_mne(raw).notes == ("3 s are annotated as bad, and are used all the same",)
+@pytest.mark.parametrize("name", [None, "a_raw.fif", "a.edf", "a.bdf"])
+def test_periods_annotated_as_bad_are_noted(tmp_path, name):
+    raw = mne.io.RawArray(noise(0, "a").data * 1e-6, mne.create_info(["Cz"], 128, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([1, 4.5, 5, 7], [2.5, 0.5, 2, 0], ["BAD_motion", "bad", "not bad", "BAD"]))
+    if name:
+        (raw.save if name.endswith("fif") else raw.export)(tmp_path / name, verbose="error")
+    trial = read_recording(tmp_path / name) if name else Trial.from_mne(raw)
+    assert trial.notes == ("3 s are annotated as bad, and are used all the same",)
