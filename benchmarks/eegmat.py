@@ -27,8 +27,8 @@ TABLES = {
         **{f"baseline/{name}": f"experiment=baseline/{name}" for name in ("svm", "mlp", "gcn", "dgcnn", "mm_reslstm")},
     },
     "recurrence": {
-        "over modalities": "experiment=recurrence_network method.nodes=modalities",
-        "over channels": "experiment=recurrence_network method.nodes=channels",
+        "recurrence over modalities": "experiment=recurrence_network method.nodes=modalities",
+        "recurrence over channels": "experiment=recurrence_network method.nodes=channels",
     },
 }
 SEEDS = range(5)
@@ -38,7 +38,7 @@ OVER_SEEDS = (
     ("fusion", "random fusion"),
     ("fusion", "baseline/logreg"),
     ("graphs", "HetEmotionNet"),
-    ("recurrence", "over modalities"),
+    ("recurrence", "recurrence over modalities"),
 )
 
 
