@@ -14,7 +14,7 @@ from scipy import signal
 from physiofuse import Signal, read_recording
 from physiofuse.cli.printing import print_table
 from physiofuse.preprocessing import clean
-from physiofuse.preprocessing.filters import bandpass, resample
+from physiofuse.signals.filters import bandpass, resample
 
 SFREQ = 128
 BLINK_GAINS = {"Fp": 1, "F": 0.5, "C": 0.2, "T": 0.2, "P": 0.1, "O": 0.05}

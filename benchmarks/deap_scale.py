@@ -17,9 +17,9 @@ from tests.replicas import deap_ratings, deap_signals, write_deap
 
 def child(task: str, folder: str, experiment: str, subjects: str) -> None:
     import physiofuse
-    from physiofuse.config import Config
-    from physiofuse.experiment import read_corpus
-    from physiofuse.overrides import compose
+    from physiofuse.experiments.config import Config
+    from physiofuse.experiments.overrides import compose
+    from physiofuse.experiments.run import read_corpus
 
     overrides = [f"experiment={experiment}", "data=deap", f"data.root={folder}/deap", f"cache_dir={folder}/cache"]
     overrides.append(f"data.subjects={list(range(1, int(subjects) + 1))}")

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import fmean
 
 import physiofuse
-from physiofuse.runs import read_run
+from physiofuse.evaluation.runs import read_run
 
 ABLATIONS = ("no_gtn", "no_gcn", "no_gru", "no_eeg", "no_peripheral", "no_temporal", "no_spectral")
 TABLES = {

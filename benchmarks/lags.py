@@ -18,8 +18,8 @@ from physiofuse.datasets.eegmat import Eegmat
 from physiofuse.features import Examples
 from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
 from physiofuse.methods.aligned_fusion.method import AlignedFusion, Sequences
-from physiofuse.methods.loop import Loop
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.training.loop import Loop
 
 LARGEST_S = 3.5
 VARIANTS = {

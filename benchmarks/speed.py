@@ -12,10 +12,10 @@ from torch import nn
 from benchmarks.timing import Result, in_turns
 from physiofuse.alignment import dtw_paths
 from physiofuse.cli.printing import print_table, say
-from physiofuse.config import Config
+from physiofuse.experiments.config import Config
+from physiofuse.experiments.overrides import compose
 from physiofuse.features import Topomap, mutual_information
 from physiofuse.nn.encoders import FrameEncoder
-from physiofuse.overrides import compose
 from physiofuse.preprocessing import emd
 from physiofuse.preprocessing.layout import Format
 from physiofuse.recurrence import joint_recurrence

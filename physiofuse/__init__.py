@@ -4,20 +4,20 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
-from physiofuse.errors import PhysiofuseError
+from physiofuse.support.errors import PhysiofuseError
 
 __version__ = version("physiofuse")
 __all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "audit", "load", "read_recording", "train"]
 
 # Imported on first use, so that `import physiofuse` does not wait for torch.
 _HOMES = {
-    "Model": "model",
-    "Signal": "trial",
-    "Trial": "trial",
-    "audit": "auditing",
-    "load": "checkpoint",
+    "Model": "models.model",
+    "Signal": "signals.trial",
+    "Trial": "signals.trial",
+    "audit": "experiments.auditing",
+    "load": "models.checkpoint",
     "read_recording": "io.recording",
-    "train": "experiment",
+    "train": "experiments.run",
 }
 _SUBPACKAGES = {"alignment", "datasets", "features", "methods", "preprocessing", "recurrence", "report"}
 

@@ -41,7 +41,7 @@ def _seeded_in_scratch_folder(tmp_path, monkeypatch):
 def _no_report_unless_asked(request, monkeypatch):
     """Drawing takes longer than most of the runs here."""
     if not request.node.get_closest_marker("report"):
-        monkeypatch.setattr("physiofuse.experiment.write_report", lambda run: None)
+        monkeypatch.setattr("physiofuse.experiments.run.write_report", lambda run: None)
 
 
 @pytest.fixture(scope="session")

@@ -8,9 +8,9 @@ import edfio
 import numpy as np
 
 from physiofuse import Signal, Trial
-from physiofuse.config import Config
 from physiofuse.datasets import Dataset
-from physiofuse.overrides import compose
+from physiofuse.experiments.config import Config
+from physiofuse.experiments.overrides import compose
 from physiofuse.preprocessing.pipeline import formats_of
 
 ROOT = Path(__file__).parent.parent

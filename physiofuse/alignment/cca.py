@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from physiofuse.errors import PhysiofuseError
+from physiofuse.support.errors import PhysiofuseError
 
 
 def cca_loss(x: Tensor, y: Tensor, *, ridge: float = 1e-3) -> Tensor:

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from physiofuse.alignment.dtw_kernels import warp_frames, warp_products, warp_products_in_threads
 from physiofuse.alignment.threads import spare_threads
-from physiofuse.errors import PhysiofuseError
+from physiofuse.support.errors import PhysiofuseError
 
 Lengths = Tensor | Sequence[int] | tuple[Tensor | Sequence[int], Tensor | Sequence[int]]
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from physiofuse import __version__
-from physiofuse.errors import PhysiofuseError, first_line, shown
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 __all__ = ["main"]
 
@@ -72,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from physiofuse.progress import console
+        from physiofuse.support.progress import console
 
         if record.levelno >= logging.WARNING:
             console.print(f"note: {record.getMessage()}", style="yellow")

@@ -7,12 +7,12 @@ import pandas as pd
 from physiofuse.cli.options import reading
 from physiofuse.cli.predict import parse
 from physiofuse.cli.printing import emit
-from physiofuse.progress import log
+from physiofuse.support.progress import log
 
 
 def main(arguments: Sequence[str]) -> None:
     options = parse("align", __doc__, arguments)
-    from physiofuse.checkpoint import load
+    from physiofuse.models.checkpoint import load
 
     lags = load(options.model).align(options.files, **reading(options))
     for modality, rows in pd.DataFrame(lags.attrs["coupling"]).groupby("modality"):

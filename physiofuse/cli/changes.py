@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from physiofuse.channels import modality_name
 from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
 from physiofuse.cli.printing import emit, nearby
-from physiofuse.errors import PhysiofuseError, counted, listed, shown
 from physiofuse.io.raw import stimulus_marks
 from physiofuse.io.recording import TEXT_SUFFIXES, existing, read_raw, read_recording
-from physiofuse.progress import log
 from physiofuse.recurrence import ChangeDetector
 from physiofuse.report.signals import plot_changes
 from physiofuse.report.style import save
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import modality_name
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, counted, listed, shown
+from physiofuse.support.progress import log
 
 
 def main(arguments: Sequence[str]) -> None:

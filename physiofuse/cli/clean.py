@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.channels import unused_overrides
+from physiofuse.cleaning.artefacts import REFERENCES, TARGETS
+from physiofuse.cleaning.raw import clean_raw, roles
 from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
 from physiofuse.cli.printing import nearby, print_table, say
-from physiofuse.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.io.raw import open_raw, save_fif, stimulus_marks
 from physiofuse.io.recording import existing
-from physiofuse.preprocessing.cleaning import REFERENCES, TARGETS
-from physiofuse.preprocessing.raw_cleaning import clean_raw, roles
-from physiofuse.progress import log
 from physiofuse.report.signals import plot_cleaning
 from physiofuse.report.style import save
+from physiofuse.signals.channels import unused_overrides
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.support.progress import log
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from physiofuse.cli.options import check_outputs, command
 from physiofuse.cli.printing import nearby, print_table, say
-from physiofuse.errors import PhysiofuseError, shown
 from physiofuse.evaluation.comparison import compare
+from physiofuse.evaluation.runs import Run, read_run
 from physiofuse.io.output import write_csv, write_text
 from physiofuse.report.markup import latex, markdown
-from physiofuse.runs import Run, read_run
+from physiofuse.support.errors import PhysiofuseError, shown
 
 _WRITERS = {".md": markdown, ".tex": latex}
 

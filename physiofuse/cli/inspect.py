@@ -7,7 +7,7 @@ from physiofuse.cli.options import add_reading, command, reading
 from physiofuse.cli.printing import print_table, say
 from physiofuse.datasets.sources import items_of
 from physiofuse.datasets.survey import survey
-from physiofuse.errors import PhysiofuseError, counted, listed
+from physiofuse.support.errors import PhysiofuseError, counted, listed
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -16,8 +16,8 @@ def main(arguments: Sequence[str]) -> None:
     add_reading(parser)
     options = parser.parse_args(arguments)
     if any(text.startswith("data=") and not Path(text).exists() for text in options.source):
-        from physiofuse.config import dataset_from
-        from physiofuse.overrides import compose
+        from physiofuse.experiments.config import dataset_from
+        from physiofuse.experiments.overrides import compose
 
         surveys = [survey(dataset_from(compose(options.source)["data"]).replace(skip_bad=True).trials())]
     else:

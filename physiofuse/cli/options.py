@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from physiofuse.errors import PhysiofuseError, shown
+from physiofuse.support.errors import PhysiofuseError, shown
 
 
 def command(name: str, description: str | None) -> argparse.ArgumentParser:

@@ -22,6 +22,6 @@ def parse(name: str, description: str | None, arguments: Sequence[str]) -> argpa
 
 def main(arguments: Sequence[str]) -> None:
     options = parse("predict", __doc__, arguments)
-    from physiofuse.checkpoint import load
+    from physiofuse.models.checkpoint import load
 
     emit(load(options.model).predict(options.files, **reading(options)), options.out)

@@ -10,11 +10,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from physiofuse.errors import counted, shown
 from physiofuse.io.output import csv_text, write_csv
+from physiofuse.support.errors import counted, shown
 
 if TYPE_CHECKING:
-    from physiofuse.runs import Run
+    from physiofuse.evaluation.runs import Run
 
 
 def say(text: str, style: str | None = None) -> None:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from physiofuse.cli.options import experiment_arguments
 from physiofuse.cli.printing import nearby, print_run, print_table, say
-from physiofuse.errors import require
-from physiofuse.resources import resource
+from physiofuse.support.errors import require
+from physiofuse.support.resources import resource
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str]) -> None:
         and (resource("conf") / f"experiment/{chosen.get('sweep')}.yaml").exists()
     ):
         overrides.append(f"experiment={chosen['sweep']}")
-    from physiofuse.sweep.search import Search
+    from physiofuse.experiments.sweep.search import Search
 
     result = Search(overrides, config_dir).run(folder)
     if result.winner is None:

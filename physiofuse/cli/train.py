@@ -13,10 +13,10 @@ from omegaconf import DictConfig
 
 from physiofuse.cli import show_notes
 from physiofuse.cli.printing import print_run
-from physiofuse.errors import PhysiofuseError
-from physiofuse.overrides import plain, quote_paths, short_errors
-from physiofuse.progress import log
-from physiofuse.resources import resource
+from physiofuse.experiments.overrides import plain, quote_paths, short_errors
+from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.progress import log
+from physiofuse.support.resources import resource
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -45,8 +45,8 @@ def job(values: DictConfig) -> None:
         log.info(f"job {HydraConfig.get().job.num}: {' '.join(HydraConfig.get().overrides.task)}")
     try:
         settings = plain(values)
-        from physiofuse.config import Config
-        from physiofuse.experiment import run
+        from physiofuse.experiments.config import Config
+        from physiofuse.experiments.run import run
 
         print_run(run(Config.from_dict(settings), folder))
     except PhysiofuseError as error:

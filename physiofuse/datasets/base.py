@@ -7,10 +7,10 @@ from pathlib import Path
 
 from pydantic import field_validator
 
-from physiofuse.channels import Modality
-from physiofuse.errors import PhysiofuseError
-from physiofuse.settings import Settings
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import Modality
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.settings import Settings
 
 
 @dataclass(frozen=True)

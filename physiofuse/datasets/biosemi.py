@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.errors import PhysiofuseError, listed, shown
 from physiofuse.io.edf import open_edf
-from physiofuse.trial import Signal
-from physiofuse.units import conductance, normalise
+from physiofuse.signals.trial import Signal
+from physiofuse.signals.units import conductance, normalise
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 GENEVA_ORDER: tuple[str, ...] = ("Fp1", "AF3", "F3", "F7", "FC5", "FC1", "C3", "T7", "CP5", "CP1", "P3", "P7")
 GENEVA_ORDER += ("PO3", "O1", "Oz", "Pz", "Fp2", "AF4", "Fz", "F4", "F8", "FC6", "FC2", "Cz", "C4", "T8")

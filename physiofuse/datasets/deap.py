@@ -13,10 +13,10 @@ from physiofuse.datasets.biosemi import GENEVA_ORDER
 from physiofuse.datasets.deap_ratings import SCALES, Ratings, find_ratings, read_ratings
 from physiofuse.datasets.discovery import find_files, one_folder
 from physiofuse.datasets.ratings import Rated
-from physiofuse.errors import PhysiofuseError, shown
 from physiofuse.io.arrays import read_arrays
-from physiofuse.settings import UserPath
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, shown
+from physiofuse.support.settings import UserPath
 
 _SFREQ, _PRE_TRIAL = 128, 384
 _SUFFIXES = {"python": "dat", "matlab": "mat", "raw": "bdf"}

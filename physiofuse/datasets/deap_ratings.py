@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from physiofuse.datasets.discovery import find_files
-from physiofuse.errors import PhysiofuseError, shown
 from physiofuse.io.table import read_table
+from physiofuse.support.errors import PhysiofuseError, shown
 
 SCALES = ("valence", "arousal", "dominance", "liking")
 _IDS = ("participant_id", "trial", "experiment_id")

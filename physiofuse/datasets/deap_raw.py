@@ -8,8 +8,8 @@ import numpy as np
 from physiofuse.datasets.base import Skipped
 from physiofuse.datasets.biosemi import EEG, Biosemi, Wiring, rising_edges
 from physiofuse.datasets.deap_ratings import Ratings
-from physiofuse.errors import PhysiofuseError, listed, shown
-from physiofuse.trial import Trial
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 _VIDEO_STARTS, _VIDEO_S, _BASELINE_S = 4, 60, 3
 _LAST_IN_TWENTE, _BREAK_AFTER = 22, 20

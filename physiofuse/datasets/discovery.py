@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from physiofuse.errors import PhysiofuseError, listed, shown
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 _DEPTH = 3
 

@@ -10,11 +10,11 @@ from pydantic import NonNegativeInt, PositiveFloat
 
 from physiofuse.datasets.base import Dataset, Skipped
 from physiofuse.datasets.discovery import find_files, one_folder
-from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.recording import read_recording
-from physiofuse.progress import log, track
-from physiofuse.settings import UserPath
-from physiofuse.trial import Trial
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
+from physiofuse.support.progress import log, track
+from physiofuse.support.settings import UserPath
 
 _NAME = r"Subject(\d\d)_([12])\.edf"
 _LABELS = {"1": "rest", "2": "arithmetic"}

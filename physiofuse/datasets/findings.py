@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from physiofuse.channels import MODALITIES
 from physiofuse.datasets.base import Caution, Skipped
-from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import MODALITIES
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, listed
 
 
 @dataclass

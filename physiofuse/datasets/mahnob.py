@@ -13,11 +13,11 @@ from physiofuse.datasets.base import Item, Skipped
 from physiofuse.datasets.biosemi import EEG, Biosemi, Wiring, rising_edges
 from physiofuse.datasets.discovery import find_files, one_folder
 from physiofuse.datasets.ratings import Rated
-from physiofuse.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.io.limits import check_size
-from physiofuse.ordering import natural_key
-from physiofuse.settings import UserPath
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.support.ordering import natural_key
+from physiofuse.support.settings import UserPath
 
 _WIRING: Wiring = {
     "eeg": EEG,

@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.channels import unused_overrides
 from physiofuse.datasets.base import Caution, Item
 from physiofuse.datasets.manifest_rows import Entry, Listing, read_listing
 from physiofuse.datasets.ratings import Rated
-from physiofuse.errors import PhysiofuseError, listed, shown
 from physiofuse.io.recording import read_recording
-from physiofuse.settings import UserPath
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals.channels import unused_overrides
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, listed, shown
+from physiofuse.support.settings import UserPath
 
 Reader = Callable[[Path, float | None, str | None], Trial]
 
@@ -127,7 +127,7 @@ class Manifest(Rated):
 
     def _merge(self, entry: Entry, signals: dict[str, Signal], more: dict[str, Signal]) -> None:
         """Add one device's signals. Two devices may share a modality if their channels differ."""
-        from physiofuse.preprocessing.filters import resample
+        from physiofuse.signals.filters import resample
 
         for modality, signal in more.items():
             if (known := signals.get(modality)) is not None:

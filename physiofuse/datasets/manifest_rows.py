@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from physiofuse.channels import modality_name
-from physiofuse.errors import PhysiofuseError, listed, shown
 from physiofuse.io.recording import TEXT_SUFFIXES
 from physiofuse.io.table import Row, Table, column_key, find_header, read_table
 from physiofuse.io.text import read_lines
-from physiofuse.ordering import natural_key
+from physiofuse.signals.channels import modality_name
+from physiofuse.support.errors import PhysiofuseError, listed, shown
+from physiofuse.support.ordering import natural_key
 
 _NUMBERS = ("onset", "duration", "sfreq", "baseline_onset", "baseline_duration")
 _COLUMNS = ("path", "subject", "label", "trial", "modality", *_NUMBERS)

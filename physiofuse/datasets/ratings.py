@@ -7,7 +7,7 @@ from typing import Any, Literal
 from pydantic import field_validator
 
 from physiofuse.datasets.base import Dataset, Skipped
-from physiofuse.trial import Trial
+from physiofuse.signals.trial import Trial
 
 
 class Rated(Dataset):

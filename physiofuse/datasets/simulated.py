@@ -14,8 +14,8 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 from scipy import fft
 
 from physiofuse.datasets.base import Dataset
-from physiofuse.montage import locate
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals.montage import locate
+from physiofuse.signals.trial import Signal, Trial
 
 ELECTRODES: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8")
 ELECTRODES += ("P7", "P3", "Pz", "P4", "P8", "O1", "O2")

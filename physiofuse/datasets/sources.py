@@ -8,9 +8,9 @@ from typing import Any
 from physiofuse.datasets.base import Caution, Item
 from physiofuse.datasets.manifest import Manifest
 from physiofuse.datasets.manifest_rows import is_manifest
-from physiofuse.errors import PhysiofuseError
 from physiofuse.io.recording import read_recording
-from physiofuse.trial import Trial
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError
 
 
 def items_of(

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from physiofuse.datasets.base import Item, Skipped
 from physiofuse.datasets.findings import Copies, Findings
-from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.preprocessing.repair import repair
-from physiofuse.progress import track
-from physiofuse.trial import Trial
+from physiofuse.signals.repair import repair
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.progress import track
 
 
 @dataclass

@@ -1,1 +1,1 @@
-"""Splits, metrics and statistics."""
+"""Judging predictions: splits, metrics, comparisons, and the run folder that holds them."""

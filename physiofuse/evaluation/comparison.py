@@ -6,7 +6,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from physiofuse.errors import PhysiofuseError
 from physiofuse.evaluation.metrics import (
     balanced_accuracy,
     confusions,
@@ -15,6 +14,7 @@ from physiofuse.evaluation.metrics import (
     resample_weights,
     resampling_unit,
 )
+from physiofuse.support.errors import PhysiofuseError
 
 _EXACT_UP_TO, _PERMUTATIONS = 16, 50_000
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.ordering import natural_order
-from physiofuse.settings import Settings, Share
+from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.ordering import natural_order
+from physiofuse.support.settings import Settings, Share
 
 ProtocolName = Literal["subject_kfold", "leave_one_subject_out", "trial_kfold", "within_subject", "window_kfold"]
 

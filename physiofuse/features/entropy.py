@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import fft
 
-from physiofuse.errors import PhysiofuseError
 from physiofuse.features.frames import band_powers, cut, log_power
-from physiofuse.trial import Signal
+from physiofuse.signals.trial import Signal
+from physiofuse.support.errors import PhysiofuseError
 
 
 def _between(*edges: float) -> tuple[tuple[float, float], ...]:

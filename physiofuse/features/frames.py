@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, PositiveFloat
 from scipy import fft
 from scipy.signal import get_window
 
-from physiofuse.errors import PhysiofuseError
-from physiofuse.trial import Signal
+from physiofuse.signals.trial import Signal
+from physiofuse.support.errors import PhysiofuseError
 
 
 def _ordered(band: tuple[float, float]) -> tuple[float, float]:

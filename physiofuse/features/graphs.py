@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from physiofuse.errors import PhysiofuseError
 from physiofuse.features.entropy import BANDS, check_bands, differential_entropy
 from physiofuse.features.frames import cut, frame_count
 from physiofuse.features.information import mutual_information
-from physiofuse.preprocessing.filters import resample
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals.filters import resample
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError
 
 ModalityBands = Mapping[str, Sequence[tuple[float, float]] | None]
 

@@ -5,8 +5,8 @@ import math
 import numba
 import numpy as np
 
-from physiofuse.bits import popcount
-from physiofuse.errors import PhysiofuseError
+from physiofuse.support.bits import popcount
+from physiofuse.support.errors import PhysiofuseError
 
 _MAX_BINS, _MAX_CORRECTED_SAMPLES = 256, 8192
 

@@ -8,8 +8,8 @@ from scipy.interpolate import CloughTocher2DInterpolator
 from scipy.spatial import QhullError
 from torch import Tensor, nn
 
-from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.montage import locate
+from physiofuse.signals.montage import locate
+from physiofuse.support.errors import PhysiofuseError, listed
 
 # Every montage within the 10-20 ring gets the same pixels, so that encoders carry over between caps.
 _LEAST_RADIUS = np.radians(72)

@@ -1,1 +1,1 @@
-"""File formats."""
+"""Reading recordings from files, and writing results to them."""

@@ -9,8 +9,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from physiofuse.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.io.limits import check_samples, check_size
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
 _MAX_BYTES = 1_000_000_000
 

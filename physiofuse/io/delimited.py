@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from physiofuse.channels import ELECTRICAL, IGNORE, Channel, recognise
-from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.header import MISSING, TIME, Header, read_header
 from physiofuse.io.limits import check_samples, check_size
 from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, to_number
 from physiofuse.io.timestamps import TIME_UNITS, Clock, guess_unit, read_clock
+from physiofuse.signals.channels import ELECTRICAL, IGNORE, Channel, recognise
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 _MAX_BYTES = 500_000_000
 

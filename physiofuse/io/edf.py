@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.channels import Channel
-from physiofuse.errors import PhysiofuseError, shown
 from physiofuse.io.limits import check_samples
+from physiofuse.signals.channels import Channel
+from physiofuse.support.errors import PhysiofuseError, shown
 
 _FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8}
 _FIELDS |= {"digital_high": 8, "filter": 80, "samples": 8, "reserved": 32}

@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from physiofuse.errors import PhysiofuseError, shown
 from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS
-from physiofuse.units import UNKNOWN, parse_unit
+from physiofuse.signals.units import UNKNOWN, parse_unit
+from physiofuse.support.errors import PhysiofuseError, shown
 
 _PREAMBLE = 500
 MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?", "."}

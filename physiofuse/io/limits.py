@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from physiofuse.errors import PhysiofuseError, shown
+from physiofuse.support.errors import PhysiofuseError, shown
 
 MAX_SAMPLES = 1_000_000_000
 

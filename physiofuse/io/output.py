@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from physiofuse.errors import PhysiofuseError, shown
+from physiofuse.support.errors import PhysiofuseError, shown
 
 # A spreadsheet runs a cell that starts like this as a formula. Plain numbers such as -1 are harmless.
 _FORMULA = re.compile(r"'*(?![+-]?[\d.]+(?:[eE][+-]?\d+)?$)[=+\-@\t\r]")

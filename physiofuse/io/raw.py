@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from physiofuse.channels import ELECTRICAL, IGNORE, Channel, recognise
-from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.delimited import read_delimited
 from physiofuse.io.edf import open_edf
 from physiofuse.io.recording import EDF_SUFFIXES, TEXT_SUFFIXES, read_raw
-from physiofuse.mne_raw import mne_channels, record_units
-from physiofuse.units import parse_unit
+from physiofuse.signals.channels import ELECTRICAL, IGNORE, Channel, recognise
+from physiofuse.signals.mne_raw import mne_channels, record_units
+from physiofuse.signals.units import parse_unit
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 
 def open_raw(

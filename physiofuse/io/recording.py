@@ -5,13 +5,13 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from physiofuse.channels import Channel
-from physiofuse.errors import PhysiofuseError, first_line, shown
 from physiofuse.io.delimited import read_delimited
 from physiofuse.io.edf import edf_spans, open_edf
 from physiofuse.io.limits import check_samples
-from physiofuse.mne_raw import annotation_notes, mne_contents
-from physiofuse.trial import Trial, assemble
+from physiofuse.signals.channels import Channel
+from physiofuse.signals.mne_raw import annotation_notes, mne_contents
+from physiofuse.signals.trial import Trial, assemble
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 EDF_SUFFIXES = (".edf", ".bdf")

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from physiofuse.errors import PhysiofuseError, listed, shown
 from physiofuse.io.limits import check_size
 from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, split, to_number
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 _MAX_BYTES = 20_000_000
 _HEADER_WITHIN = 100

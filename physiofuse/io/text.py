@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from physiofuse.errors import PhysiofuseError, shown
+from physiofuse.support.errors import PhysiofuseError, shown
 
 DELIMITERS = "\t;|,"
 _MARKS = {

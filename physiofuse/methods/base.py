@@ -12,13 +12,13 @@ from pydantic import Field, PositiveFloat, model_validator
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
-from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.features.examples import Examples, Frames
 from physiofuse.features.frames import frames_of
-from physiofuse.methods.loop import Batch, Items, Loop
 from physiofuse.preprocessing.layout import Layout, same_channels
-from physiofuse.settings import Settings
-from physiofuse.trial import Trial
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.settings import Settings
+from physiofuse.training.loop import Batch, Items, Loop
 
 Tables = dict[str, pd.DataFrame]
 
@@ -77,7 +77,7 @@ class Method(Settings):
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
         """Train `network` in place. Returns what was chosen on `validation`, which may be empty."""
-        from physiofuse.methods.classifier import fit_classifier
+        from physiofuse.training.classifier import fit_classifier
 
         items = self.items(network, train), self.items(network, validation)
         return fit_classifier(network, items, (train, validation), self.collate, loop)

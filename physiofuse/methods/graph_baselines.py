@@ -11,11 +11,11 @@ from torch import nn
 
 from physiofuse.features.examples import Examples, Frames
 from physiofuse.methods.graph_method import GraphMethod
-from physiofuse.methods.linear import LinearModel, Strengths, fit_linear
-from physiofuse.methods.loop import Batch, Loop
 from physiofuse.nn.graph_baselines import DynamicGraphNetwork, FixedGraphNetwork, Perceptron, ResidualLSTM
 from physiofuse.preprocessing.layout import Layout
-from physiofuse.settings import Share
+from physiofuse.support.settings import Share
+from physiofuse.training.linear import LinearModel, Strengths, fit_linear
+from physiofuse.training.loop import Batch, Loop
 
 
 class Svm(GraphMethod):

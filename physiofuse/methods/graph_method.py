@@ -7,16 +7,16 @@ import numpy as np
 import torch
 from pydantic import Field, PositiveFloat, model_validator
 
-from physiofuse.channels import Modality
-from physiofuse.errors import PhysiofuseError
 from physiofuse.features.entropy import BANDS, check_bands
 from physiofuse.features.examples import Frames
 from physiofuse.features.frames import Band, frame_count
 from physiofuse.features.graphs import graph_features
 from physiofuse.methods.base import Method
-from physiofuse.methods.loop import Batch
 from physiofuse.preprocessing.layout import Layout
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import Modality
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError
+from physiofuse.training.loop import Batch
 
 
 class GraphMethod(Method):

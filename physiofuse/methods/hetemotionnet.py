@@ -15,7 +15,7 @@ from physiofuse.methods.base import Tables
 from physiofuse.methods.graph_method import GraphMethod
 from physiofuse.nn.hetemotionnet import GraphConvolution, GraphTransformer, HetEmotionNetwork, Stream
 from physiofuse.preprocessing.layout import Layout
-from physiofuse.settings import Share
+from physiofuse.support.settings import Share
 
 _FEATURES = {"temporal": "signals", "spectral": "entropy"}
 

@@ -7,14 +7,14 @@ from typing import ClassVar
 import numpy as np
 from torch import nn
 
-from physiofuse.channels import ELECTRICAL
 from physiofuse.features.examples import Examples
 from physiofuse.features.frames import Bands, band_powers, log_power
 from physiofuse.methods.base import Method
-from physiofuse.methods.linear import LinearModel, Strengths, fit_linear
-from physiofuse.methods.loop import Loop
 from physiofuse.preprocessing.layout import Layout
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import ELECTRICAL
+from physiofuse.signals.trial import Trial
+from physiofuse.training.linear import LinearModel, Strengths, fit_linear
+from physiofuse.training.loop import Loop
 
 
 class Logreg(Method):

@@ -10,18 +10,18 @@ import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from physiofuse.errors import PhysiofuseError
 from physiofuse.features.examples import Examples, Frames
 from physiofuse.features.frames import cut, frame_count
 from physiofuse.methods.base import Method, Tables
-from physiofuse.methods.linear import LinearModel, Strengths, fit_linear
-from physiofuse.methods.loop import Loop
-from physiofuse.preprocessing.filters import resample
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.recurrence import temporal_measures
 from physiofuse.recurrence.embedding import choose_delay, choose_dimension
 from physiofuse.recurrence.plots import joint_measures, recurrence_plots
-from physiofuse.trial import Trial
+from physiofuse.signals.filters import resample
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError
+from physiofuse.training.linear import LinearModel, Strengths, fit_linear
+from physiofuse.training.loop import Loop
 
 _WHOLE = ("efficiency", "correlation", "small_worldness", "strongly_connected", "weakly_connected")
 _PER_PAIR = {"pair_efficiency": "efficiency", "shortest_paths": "shortest path", "fastest_paths": "fastest paths"}

@@ -1,1 +1,1 @@
-"""Plain torch modules."""
+"""Plain torch modules, which know nothing of trials or training."""

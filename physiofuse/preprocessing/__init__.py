@@ -1,6 +1,6 @@
 """From raw signals to clean ones. Nothing here sees a label or fits anything across trials."""
 
-from physiofuse.preprocessing.cleaning import clean
-from physiofuse.preprocessing.modes import emd
+from physiofuse.cleaning.artefacts import clean
+from physiofuse.cleaning.modes import emd
 
 __all__ = ["clean", "emd"]

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from pydantic import PositiveFloat
 
-from physiofuse.errors import PhysiofuseError, listed
-from physiofuse.montage import electrode
-from physiofuse.settings import Settings
-from physiofuse.trial import Signal
+from physiofuse.signals.montage import electrode
+from physiofuse.signals.trial import Signal
+from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.settings import Settings
 
 
 class Format(Settings):

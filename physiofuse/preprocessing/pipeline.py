@@ -7,13 +7,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from physiofuse.channels import ELECTRICAL, MODALITIES, Modality
-from physiofuse.errors import PhysiofuseError, first_line, listed
-from physiofuse.preprocessing import cleaning, filters, heart
+from physiofuse.cleaning import artefacts
 from physiofuse.preprocessing.layout import Format, Layout, pick_channels, shared_channels
-from physiofuse.preprocessing.repair import repair
-from physiofuse.settings import Settings
-from physiofuse.trial import Signal, Trial
+from physiofuse.signals import filters, heart
+from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality
+from physiofuse.signals.repair import repair
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, first_line, listed
+from physiofuse.support.settings import Settings
 
 
 def formats_of(trial: Trial) -> Layout:
@@ -144,7 +145,7 @@ class Preprocess(Settings):
         data = filters.resample(data, sfreq, target.sfreq)
         if band := self.bandpass_hz.get(modality):
             data = filters.bandpass(data, target.sfreq, *band)
-        if self.clean and modality in cleaning.TARGETS:
+        if self.clean and modality in artefacts.TARGETS:
             data = self._cleaned(Signal(data, target.sfreq, target.channels), signals)
         # Re-referencing one or two channels would erase or duplicate them.
         if modality == "eeg" and self.reference and len(data) >= 3:
@@ -154,7 +155,7 @@ class Preprocess(Settings):
     def _cleaned(self, signal: Signal, signals: Mapping[str, Signal]) -> np.ndarray:
         assert self.clean
         try:
-            return cleaning.clean(signal, signals, method=self.clean).signal.data
+            return artefacts.clean(signal, signals, method=self.clean).signal.data
         except PhysiofuseError as error:
             remedy = "Name a reference as in +data.channels.EXG1=eog, or set preprocess.clean=null"
             raise PhysiofuseError(f"{first_line(error)}. {remedy}") from None

@@ -9,10 +9,10 @@ import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from physiofuse.channels import modality_name
-from physiofuse.errors import PhysiofuseError, listed
 from physiofuse.recurrence.states import CONTEXT_S, state
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import modality_name
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError, listed
 
 JOINT = "joint"
 CALIBRATION_S = (20, 3600)

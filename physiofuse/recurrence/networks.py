@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numba
 import numpy as np
 
-from physiofuse.errors import PhysiofuseError
+from physiofuse.support.errors import PhysiofuseError
 
 _SHUFFLES = 20
 

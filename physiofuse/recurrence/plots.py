@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numba
 import numpy as np
 
-from physiofuse.bits import popcount
-from physiofuse.errors import PhysiofuseError
+from physiofuse.support.bits import popcount
+from physiofuse.support.errors import PhysiofuseError
 
 MAX_STATES = 8192
 _ROWS = 16

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import periodogram
 
-from physiofuse.channels import ELECTRICAL
-from physiofuse.preprocessing import heart
+from physiofuse.signals import heart
+from physiofuse.signals.channels import ELECTRICAL
 
 CONTEXT_S = 20
 _BANDS = ((4, 8), (8, 13), (13, 20), (20, 30), (30, 45))

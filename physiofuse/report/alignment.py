@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.interpolate import griddata
 
+from physiofuse.evaluation.runs import Run
 from physiofuse.report.style import BLUE, GREY, ORANGE, grid, of_run
-from physiofuse.runs import Run
 
 _TRIALS = 4
 

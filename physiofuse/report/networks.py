@@ -7,8 +7,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from physiofuse.evaluation.runs import Run
 from physiofuse.report.style import grid, of_run
-from physiofuse.runs import Run
 
 _STEPS, _EDGES = 6, 40
 

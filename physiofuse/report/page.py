@@ -8,12 +8,12 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from physiofuse.errors import counted
 from physiofuse.evaluation.metrics import confusions
+from physiofuse.evaluation.runs import Run
 from physiofuse.io.output import write_text
 from physiofuse.report import alignment, networks, scores
 from physiofuse.report.style import save, styled
-from physiofuse.runs import Run
+from physiofuse.support.errors import counted
 
 # By the table that a figure needs.
 _FIGURES: dict[str, tuple[str, Callable[[Run], Figure]]] = {

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions, probability_columns
-from physiofuse.ordering import natural_order
+from physiofuse.evaluation.runs import Run
 from physiofuse.report.style import BLUE, GREY, ORANGE, RED, SKY, grid, of_run, styled
-from physiofuse.runs import Run
+from physiofuse.support.ordering import natural_order
 
 
 @of_run

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import ndimage, signal
 
-from physiofuse.preprocessing.filters import bandpass
 from physiofuse.recurrence.changes import Change, ChangeDetector
 from physiofuse.report.style import BLUE, COLOURS, GREEN, GREY, RED, grid, styled
-from physiofuse.trial import Signal
+from physiofuse.signals.filters import bandpass
+from physiofuse.signals.trial import Signal
 
 _CHANNELS = 4
 

@@ -10,8 +10,8 @@ import matplotlib
 import matplotlib.rcsetup
 from matplotlib.figure import Figure
 
+from physiofuse.evaluation.runs import Run, read_run
 from physiofuse.io.output import atomic
-from physiofuse.runs import Run, read_run
 
 P = ParamSpec("P")
 R = TypeVar("R")

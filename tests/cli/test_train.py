@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import pytest
 import torch
 
-from physiofuse.overrides import compose
+from physiofuse.experiments.overrides import compose
 from tests.support import QUICK, ROOT, TINY_DATA, configure
 
 LOGREG = ("train", "experiment=baseline/logreg", *TINY_DATA, *QUICK)
@@ -76,7 +76,7 @@ def test_training_that_diverges_says_so(cli, validation):
 
 @pytest.mark.parametrize("error", [MemoryError(), torch.OutOfMemoryError("CUDA out of memory. Tried to allocate")])
 def test_running_out_of_memory_is_a_short_error(cli, monkeypatch, error):
-    monkeypatch.setattr("physiofuse.experiment.run", Mock(side_effect=error))
+    monkeypatch.setattr("physiofuse.experiments.run.run", Mock(side_effect=error))
     status, _, err = cli(*LOGREG)
     assert (status, "Lower optimizer.batch_size" in err) == (1, True)
 

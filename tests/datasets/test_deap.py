@@ -7,7 +7,7 @@ import pytest
 import physiofuse
 from physiofuse import PhysiofuseError, Trial
 from physiofuse.datasets.base import Caution, Skipped
-from physiofuse.experiment import read_corpus
+from physiofuse.experiments.run import read_corpus
 from tests import replicas
 from tests.replicas import GENEVA, deap_ratings, deap_signals, presentation, write_deap, write_deap_raw, write_sheet
 from tests.support import QUICK, configure

@@ -63,7 +63,9 @@ def test_the_command_compares_across_window_lengths_marks_leaks_and_refuses_othe
     assert "The data is simulated." in out
     table = pd.read_csv("table.csv")
     assert table["against_marks"].fillna("").tolist() == ["", "LEAKS", "LEAKS"]
-    assert table["score_against"][0] == physiofuse.runs.read_run("short").metrics["trial"]["balanced_accuracy"]
+    assert (
+        table["score_against"][0] == physiofuse.evaluation.runs.read_run("short").metrics["trial"]["balanced_accuracy"]
+    )
     assert r"long\_50\% &" in Path("table.tex").read_text()
     assert r"| long\_50% |" in Path("table.md").read_text()
     assert "differ in 8 of their test trials" in cli("compare", "short", "more")[2]

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from physiofuse import PhysiofuseError, Trial, read_recording
-from physiofuse.channels import Channel, recognise
+from physiofuse.signals.channels import Channel, recognise
 from tests.replicas import write_bdf
 from tests.support import named, noise, prepare, write_edf
 

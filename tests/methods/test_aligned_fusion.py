@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import physiofuse
-from physiofuse.experiment import run
+from physiofuse.experiments.run import run
 from tests.support import QUICK, TINY_DATA, Given, configure, noise_trials
 
 SMALL = ("data.n_subjects=6", "data.n_trials=4", "protocol.folds=2", "refit=false", "method.image_size=4")

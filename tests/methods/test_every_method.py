@@ -9,9 +9,9 @@ import pytest
 import torch
 
 import physiofuse
-from physiofuse import checkpoint
-from physiofuse.experiment import new_loop, read_corpus
-from physiofuse.folds import Fitter
+from physiofuse.experiments.folds import Fitter
+from physiofuse.experiments.run import new_loop, read_corpus
+from physiofuse.models import checkpoint
 from tests import replicas
 from tests.support import QUICK, ROOT, configure, named, noise, write_edf
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import physiofuse
-from physiofuse.experiment import run
+from physiofuse.experiments.run import run
 from tests import replicas
 from tests.support import QUICK, TINY_DATA, Given, configure, noise_trials
 

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import pytest
 
 from physiofuse import PhysiofuseError, report
-from physiofuse.experiment import run
+from physiofuse.experiments.run import run
 from tests.support import QUICK, Given, configure, noise_trials
 
 LABELS = {"a": "<b>x</b>", "b": '$\\broken$ "&amp;'}

@@ -11,9 +11,9 @@ from torch import Tensor, nn
 from physiofuse.alignment.warping import CanonicalSpace, Warp, centred, common_lag, shifted, smoothed
 from physiofuse.features.examples import Frames
 from physiofuse.features.video import Video
-from physiofuse.methods.loop import Batch, batches, device_of
 from physiofuse.nn.encoders import WIDTH, DenseEncoder, FrameEncoder
-from physiofuse.settings import Settings, Share
+from physiofuse.support.settings import Settings, Share
+from physiofuse.training.loop import Batch, batches, device_of
 
 _GUESS_FROM = 64  # sequences
 

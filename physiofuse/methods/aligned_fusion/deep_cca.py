@@ -9,8 +9,8 @@ from physiofuse.alignment.cca import cca_loss
 from physiofuse.alignment.warping import correlation, soft_matches
 from physiofuse.features.examples import Frames
 from physiofuse.methods.aligned_fusion.aligner import Aligner, collate_sequences
-from physiofuse.methods.loop import Batch, Loop
-from physiofuse.methods.stage import Stage, run_stage
+from physiofuse.training.loop import Batch, Loop
+from physiofuse.training.stage import Stage, run_stage
 
 _CTW_ROUNDS = 10
 

@@ -11,7 +11,6 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
 from physiofuse.alignment.lags import merge_paths
-from physiofuse.channels import Modality
 from physiofuse.features.examples import Examples, Frames, Span
 from physiofuse.features.frames import Bands, band_powers
 from physiofuse.features.topomap import Topomap, mappable, project
@@ -25,10 +24,11 @@ from physiofuse.methods.aligned_fusion.network import (
     collate_fused,
 )
 from physiofuse.methods.base import Method, Tables
-from physiofuse.methods.loop import Batch, Loop
 from physiofuse.preprocessing.layout import Layout, same_channels
-from physiofuse.settings import Share
-from physiofuse.trial import Trial
+from physiofuse.signals.channels import Modality
+from physiofuse.signals.trial import Trial
+from physiofuse.support.settings import Share
+from physiofuse.training.loop import Batch, Loop
 
 _LONGEST_TRAINING_SEQUENCE = 256
 
@@ -82,7 +82,7 @@ class AlignedFusion(Method):
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
         from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
-        from physiofuse.methods.classifier import fit_classifier
+        from physiofuse.training.classifier import fit_classifier
 
         assert isinstance(network, AlignedNetwork)
         chosen = {}

@@ -9,9 +9,9 @@ from torch.nn.utils.rnn import pad_sequence
 from physiofuse.features.examples import Examples, Frames, Span
 from physiofuse.features.video import Video
 from physiofuse.methods.aligned_fusion.aligner import Aligner
-from physiofuse.methods.loop import Batch
 from physiofuse.nn.bilstm import MaxPoolBiLSTM
 from physiofuse.nn.encoders import WIDTH, FrameEncoder
+from physiofuse.training.loop import Batch
 
 
 class FusionNetwork(nn.Module):

@@ -1,0 +1,1 @@
+"""Removing artefacts from EEG and fNIRS, by regression and empirical mode decomposition."""

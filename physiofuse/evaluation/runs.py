@@ -1,0 +1,111 @@
+"""A run folder: claiming one, keeping progress in it, and reading a finished one."""
+
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from physiofuse.io.output import read_csv, write_csv, write_json
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+
+FORMAT_VERSION = 1
+_OURS = ("config.yaml", "predictions.csv", "lags.csv", "model.safetensors", "report.html")
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run: `metrics.json`, and each CSV file by its name without the ending."""
+
+    folder: Path
+    metrics: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        return self.tables["predictions"]
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise PhysiofuseError(f"{shown(self.folder)} has no {name}.csv, as its method writes none.")
+        return self.tables[name]
+
+    def save(self) -> None:
+        """`metrics.json` comes last, as it marks the run as finished."""
+        for name, table in self.tables.items():
+            write_csv(self.folder / f"{name}.csv", table)
+        metrics = {"format_version": FORMAT_VERSION, **self.metrics, "tables": list(self.tables)}
+        write_json(self.folder / "metrics.json", metrics)
+
+
+def read_run(folder: str | Path) -> Run:
+    """Open a finished run folder."""
+    folder = Path(folder)
+    if not (folder / "metrics.json").is_file():
+        raise PhysiofuseError(f"{shown(folder)} has no metrics.json. Give the folder of a finished run.")
+    try:
+        metrics = json.loads((folder / "metrics.json").read_text(encoding="utf-8-sig"))
+        if metrics.get("format_version", 1) > FORMAT_VERSION:
+            raise PhysiofuseError(
+                f"{shown(folder)} has format version {metrics['format_version']}, and this physiofuse reads up "
+                f"to {FORMAT_VERSION}. Upgrade physiofuse."
+            )
+        paths = {name: folder / f"{Path(name).name}.csv" for name in metrics.get("tables", ["predictions"])}
+        tables = {name: read_csv(path) for name, path in paths.items() if name == "predictions" or path.exists()}
+        if missing := {"subject", "trial", "label", "predicted"} - set(tables["predictions"]):
+            raise ValueError(f"predictions.csv lacks {listed(missing)}")
+    except PhysiofuseError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise PhysiofuseError(f"{shown(folder)} is damaged: {first_line(error)}. Restore it, or run again.") from None
+    return Run(folder, metrics, tables)
+
+
+class Workspace:
+    """The hidden part of an unfinished run, from which it resumes."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.root = folder, folder / ".unfinished"
+
+    def part(self, name: str) -> Path:
+        return self.root / "parts" / name
+
+    def expect(self, kind: str, values: Mapping[str, Any]) -> None:
+        """Record `values`, or raise if work has been done here under others."""
+        path = self.root / f"{kind}.json"
+        if path.exists() and (self.root / "parts").exists():
+            before = json.loads(path.read_text(encoding="utf-8"))
+            if changed := [key for key in {**before, **values} if before.get(key) != values.get(key)]:
+                raise PhysiofuseError(
+                    f"{shown(self.folder)} holds an unfinished run that differs in its {listed(changed)}. "
+                    "Repeat its command to resume it, or choose another hydra.run.dir."
+                )
+        write_json(path, values)
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[Workspace]:
+    """Take `folder` for one run, which overwrites nothing but its own unfinished work."""
+    workspace = Workspace(folder)
+    if (folder / "metrics.json").exists():
+        raise PhysiofuseError(f"{shown(folder)} holds a finished run. Choose another hydra.run.dir, or delete it.")
+    if not workspace.root.exists() and (taken := [name for name in _OURS if (folder / name).exists()]):
+        raise PhysiofuseError(f"{shown(folder)} already holds {listed(taken)}. Choose another hydra.run.dir.")
+    try:
+        workspace.root.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(workspace.root / "lock").acquire(timeout=0)
+    except Timeout:
+        raise PhysiofuseError(f"Another run is working in {shown(folder)}. Choose another hydra.run.dir.") from None
+    except OSError as error:
+        raise PhysiofuseError(f"{shown(folder)} cannot be written: {error.strerror}. Choose another folder.") from None
+    try:
+        with lock:
+            yield workspace
+    finally:
+        if (folder / "metrics.json").exists() or not (folder / "config.yaml").exists():
+            shutil.rmtree(workspace.root, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""From a config to results: the run loop and its folds, sweeps and audits."""

@@ -1,0 +1,161 @@
+"""One experiment under folds over windows, trials and subjects, beside controls that hold nothing to learn."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from physiofuse.datasets.base import Dataset, Item, Skipped, name_of
+from physiofuse.evaluation.metrics import scores
+from physiofuse.evaluation.splits import Protocol, ProtocolName
+from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
+from physiofuse.experiments import run as experiment
+from physiofuse.experiments.config import Config
+from physiofuse.experiments.corpus import Corpus
+from physiofuse.experiments.overrides import compose
+from physiofuse.io.output import write_csv, write_json
+from physiofuse.models.model import SUBJECT_SCALING
+from physiofuse.report.scores import plot_audit
+from physiofuse.report.style import save
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, shown
+from physiofuse.support.progress import log, track
+
+FORMAT_VERSION = 1
+_MOST_FOLDS = 4
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`table` has a row per protocol and kind of data. `left_out` explains the protocols that it lacks."""
+
+    folder: Path
+    table: pd.DataFrame
+    verdict: list[str]
+    left_out: dict[str, str]
+    title: str
+
+
+def audit(
+    *overrides: str, folder: str | PathLike[str] | None = None, config_dir: str | PathLike[str] | None = None
+) -> Audit:
+    """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
+    config = Config.from_dict(compose(overrides, Path(config_dir) if config_dir else None))
+    out = Path(folder) if folder else experiment.new_folder(f"audits/{config.name}")
+    if (out / "audit.json").exists():
+        raise PhysiofuseError(f"{shown(out)} holds a finished audit. Choose another hydra.run.dir, or delete it.")
+    real = experiment.read_corpus(config)
+    protocols, left_out = _supported(real.examples.table, config.protocol)
+    if not protocols:
+        raise PhysiofuseError(f"This data supports no protocol. {' '.join(left_out.values())}")
+
+    with tempfile.TemporaryDirectory() as scratch:  # the features of noise do not belong in the user's cache
+        noisy = config.replace(data=_Noise(source=config.data, modalities=config.data.modalities), cache_dir=scratch)
+        corpora = {REAL: real, PERMUTED: _permuted(real, config.seed), NOISE: experiment.read_corpus(noisy, quiet=True)}
+        cells = [(unit, data) for unit in protocols for data in corpora]
+        rows = [
+            _cell(config, protocols[unit], corpora[data], unit, data)
+            for unit, data in track(cells, "Audit", len(cells))
+        ]
+    table = pd.DataFrame(rows)
+    other_leaks = experiment.leaks_of(config.replace(protocol=list(protocols.values())[-1]), real)
+    sentences = [*verdict(table), *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1)]
+    sentences += [SUBJECT_SCALING] * (config.scaling == "subject")
+
+    write_csv(out / "audit.csv", table)
+    title = f"{config.name} on {name_of(config.data)} data"
+    save(plot_audit(table, title=title), out / "audit.png")
+    summary = {"format_version": FORMAT_VERSION, "verdict": sentences, "left_out": left_out, "config": config.to_dict()}
+    write_json(out / "audit.json", summary)
+    return Audit(out, table, sentences, left_out, title)
+
+
+def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protocol], dict[str, str]]:
+    """The protocols that mean something on these examples, loosest first, and why the others do not."""
+    trials = table.groupby(["subject", "trial"]).agg(target=("target", "first"), examples=("target", "size"))
+    by_class = trials.reset_index().groupby(["subject", "target"]).size()
+    mixed = (by_class.groupby("subject").size() > 1).mean() > 0.5
+    per_subject = trials.groupby("subject")["examples"].agg(["size", "sum"])
+    protocols, left_out = {}, {}
+
+    def add(unit: str, name: ProtocolName, available: int) -> None:
+        protocols[unit] = chosen.replace(name=name, folds=int(min(chosen.folds or _MOST_FOLDS, _MOST_FOLDS, available)))
+
+    if trials["examples"].max() < 2 or per_subject["sum"].min() < 2:
+        left_out["windows"] = "Each trial is one example, so there are no windows to split."
+    elif not mixed:
+        left_out["windows"] = "Most subjects have one class, so a model for each has nothing to tell apart."
+    else:
+        add("windows", "window_kfold", per_subject["sum"].min())
+    if not mixed:
+        left_out["trials"] = "Most subjects have one class, so recognising the person would give the label."
+    elif by_class.max() < 2:
+        left_out["trials"] = "Each subject has one trial per class, so holding a trial out takes its class away."
+    elif per_subject["size"].min() >= 8:
+        add("trials", "within_subject", per_subject["size"].min())
+    else:
+        add("trials", "trial_kfold", len(trials))
+    if len(per_subject) < 2:
+        left_out["subjects"] = "There is only one subject."
+    else:
+        add("subjects", "subject_kfold", len(per_subject))
+    return protocols, left_out
+
+
+def _cell(config: Config, protocol: Protocol, corpus: Corpus, unit: str, data: str) -> dict[str, object]:
+    fitter = experiment.new_fitter(config, corpus)
+    splits = protocol.splits(corpus.examples.table, config.seed)
+    outcomes = [fitter.evaluate(split, experiment.new_loop(config, number)) for number, split in enumerate(splits)]
+    found = scores(pd.concat([outcome.tables["predictions"] for outcome in outcomes]), corpus.examples.classes)
+    log.info(f"folds over {unit}, {data}: {found['balanced_accuracy']:.3f}")
+    low, high = found["ci95"] or (np.nan, np.nan)
+    about = {"folds_over": unit, "protocol": protocol.name, "folds": protocol.folds, "data": data}
+    return {
+        **about,
+        "balanced_accuracy": found["balanced_accuracy"],
+        "ci95_low": low,
+        "ci95_high": high,
+        "chance": found["chance"],
+    }
+
+
+def _permuted(corpus: Corpus, seed: int) -> Corpus:
+    """Each trial takes the label of another of its subject's, or of anyone's where subjects have one class."""
+    table, rng = corpus.examples.table, np.random.default_rng(seed)
+    trials = table.groupby("entry")[["subject", "target"]].first()
+    within = (trials.groupby("subject")["target"].nunique() > 1).mean() > 0.5
+    pools = trials.groupby(trials["subject"] if within else np.zeros(len(trials)))["target"]
+    # A permutation that happens to keep most labels, or to invert them, would be no control.
+    draws = [pools.transform(lambda targets: rng.permutation(targets.to_numpy())) for _ in range(20)]
+    kept = np.array([(draw == trials["target"]).mean() for draw in draws])
+    targets = draws[int(np.argmin(np.abs(kept - kept.mean())))]
+    return replace(corpus, examples=replace(corpus.examples, table=table.assign(target=table["entry"].map(targets))))
+
+
+class _Noise(Dataset):
+    """Another data set's trials and labels, with white noise for every signal and baseline."""
+
+    source: Dataset
+
+    def class_order(self) -> tuple[str, ...]:
+        return self.source.class_order()
+
+    def skip(self, source: str | Path, error: PhysiofuseError) -> Skipped:
+        return self.source.skip(source, error)
+
+    def trials(self) -> Iterator[Item]:
+        rng = np.random.default_rng(0)
+
+        def noise(signals: Mapping[str, Signal]) -> dict[str, Signal]:
+            return {m: replace(s, data=rng.standard_normal(s.data.shape, np.float32)) for m, s in signals.items()}
+
+        for item in self.source.trials():
+            yield (
+                replace(item, signals=noise(item.signals), baseline=noise(item.baseline))
+                if isinstance(item, Trial)
+                else item
+            )

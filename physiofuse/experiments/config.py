@@ -1,0 +1,96 @@
+"""From Hydra's config to typed settings. Every key is checked here, before any work."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import hydra
+from omegaconf import OmegaConf
+from pydantic import NonNegativeInt, SerializeAsAny
+
+from physiofuse.datasets.base import Dataset
+from physiofuse.evaluation.splits import Protocol
+from physiofuse.methods.base import Method
+from physiofuse.models.finetuning import Finetune
+from physiofuse.models.model import Scaling
+from physiofuse.preprocessing.pipeline import Preprocess
+from physiofuse.support.errors import PhysiofuseError, first_line
+from physiofuse.support.resources import resource
+from physiofuse.support.settings import Settings, UserPath
+from physiofuse.training.hardware import Trainer
+from physiofuse.training.loggers import Logger
+from physiofuse.training.loop import Optimizer
+
+
+class Config(Settings):
+    """One experiment. `conf/train.yaml` explains the keys."""
+
+    name: str
+    seed: NonNegativeInt
+    scaling: Scaling
+    refit: bool
+    cache_dir: UserPath | None
+    data: SerializeAsAny[Dataset]
+    preprocess: Preprocess
+    method: SerializeAsAny[Method]
+    protocol: Protocol
+    optimizer: Optimizer
+    trainer: Trainer
+    logger: Logger
+    finetune: Finetune
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Config":
+        if values.get("sweep"):
+            raise PhysiofuseError("sweep=NAME is a search. Start it with `physiofuse sweep`, or leave it out.")
+        groups: dict[str, type[Settings]] = {
+            "preprocess": Preprocess,
+            "protocol": Protocol,
+            "optimizer": Optimizer,
+            "trainer": Trainer,
+            "logger": Logger,
+            "finetune": Finetune,
+        }
+        parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
+        parts["data"] = dataset_from(values.get("data"))
+        parts["method"] = _instantiate(values.get("method"), "method", Method)
+        # A key that starts with an underscore exists only for other keys to refer to.
+        config = cls.parse({**{key: value for key, value in values.items() if not key.startswith("_")}, **parts})
+        config.trainer.check()
+        config.logger.check()
+        config.finetune.start(config.method)
+        return config
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values that `from_dict` reads back."""
+        values = self.model_dump(mode="json")
+        for key in ("data", "method"):
+            kind = type(getattr(self, key))
+            values[key] = {"_target_": f"{kind.__module__}.{kind.__qualname__}", **values[key]}
+        return values
+
+    def to_yaml(self) -> str:
+        """A config that Hydra can run by itself."""
+        base: Any = OmegaConf.to_container(OmegaConf.load(resource("conf") / "train.yaml"))
+        defaults = [entry for entry in base["defaults"] if entry == "_self_" or "override" in str(entry)]
+        return OmegaConf.to_yaml({"defaults": defaults, **self.to_dict(), "hydra": base["hydra"]})
+
+
+def dataset_from(values: Any) -> Dataset:
+    return _instantiate(values, "data", Dataset)
+
+
+def _instantiate(values: Any, key: str, base: Any) -> Any:
+    if not isinstance(values, Mapping) or "_target_" not in values:
+        raise PhysiofuseError(f"{key} must be a config group with a _target_. Choose one with {key}=NAME.")
+    values = dict(values)
+    target = values.pop("_target_")
+    try:
+        kind = hydra.utils.get_object(target)
+    except (ImportError, ValueError) as error:
+        raise PhysiofuseError(
+            f"{key}._target_={target} cannot be imported: {first_line(error.__cause__ or error)}. "
+            "Check its spelling, and that its folder is on PYTHONPATH."
+        ) from None
+    if not (isinstance(kind, type) and issubclass(kind, Settings) and issubclass(kind, base)):
+        raise PhysiofuseError(f"{key}._target_={target} is not a subclass of {base.__name__}.")
+    return kind.parse(values, key)

@@ -1,0 +1,143 @@
+"""A whole data set as a table of examples over cached features."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+
+from physiofuse.datasets.base import Dataset, Item, Skipped
+from physiofuse.datasets.findings import Copies, Findings
+from physiofuse.features.cache import Entry, FeatureCache
+from physiofuse.features.examples import Examples
+from physiofuse.methods.base import Method
+from physiofuse.models.extraction import Extractor
+from physiofuse.preprocessing.layout import Layout
+from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.ordering import natural_order
+from physiofuse.support.progress import track
+
+
+@dataclass(frozen=True)
+class Corpus:
+    """Ready to split. `marks` are hashes of each signal's first second and peak, by which it is known again."""
+
+    extractor: Extractor
+    examples: Examples
+    findings: Findings
+    digest: str
+    marks: frozenset[str]
+
+
+def extract(
+    dataset: Dataset, preprocess: Preprocess, method: Method, cache: FeatureCache, like: Layout | None = None
+) -> Corpus:
+    """Read a data set, one trial at a time.
+
+    The layout depends on all trials. It is guessed from the first, which is right when all were recorded
+    alike; otherwise the data set is read a second time. A modality with the same channels as in `like`
+    takes their order.
+    """
+    recorded: list[Layout] = []
+
+    def surveyed() -> Iterator[Item]:
+        for item in dataset.trials():
+            if isinstance(item, Trial):
+                recorded.append(formats_of(item))
+            yield item
+
+    def extractor() -> Extractor:
+        layout = preprocess.layout(recorded, dataset.modalities)
+        for modality, entry in (like or {}).items():
+            if modality in layout and set(layout[modality].channels) == set(entry.channels):
+                layout[modality] = layout[modality].replace(channels=entry.channels)
+        return Extractor(preprocess, method, layout)
+
+    stream = iter(track(surveyed(), "Reading trials"))
+    builder = _Builder(dataset, cache)
+    for item in stream:
+        if recorded and builder.extractor is None:
+            try:
+                builder.extractor = extractor()
+            except PhysiofuseError:
+                break
+            method.check(builder.extractor.layout)
+        if recorded and recorded[-1] != recorded[0]:
+            break
+        builder.add(item)
+    else:
+        return builder.finish()
+
+    for _ in stream:
+        pass
+    builder = _Builder(dataset, cache)
+    builder.extractor = extractor()
+    method.check(builder.extractor.layout)
+    for item in track(dataset.trials(), "Reading trials", len(recorded)):
+        builder.add(item)
+    return builder.finish()
+
+
+class _Builder:
+    def __init__(self, dataset: Dataset, cache: FeatureCache) -> None:
+        self.dataset, self.cache = dataset, cache
+        self.extractor: Extractor | None = None
+        self.findings = Findings()
+        self.entries: list[Entry] = []
+        self.tables: list[pd.DataFrame] = []
+        self.copies = Copies()
+        self.marks: set[str] = set()
+        self.hash = hashlib.sha256()
+
+    def add(self, trial: Item) -> None:
+        if not isinstance(trial, Trial):
+            self.findings.record(trial)
+            return
+        assert self.extractor is not None
+        if trial.label is None or not trial.subject or not trial.id:
+            raise PhysiofuseError(f"{trial.name} lacks a subject, an id or a label. Training needs all three.")
+        digests = self.copies.check(trial, [entry.source for entry in self.extractor.layout.values()])
+        try:
+            entry = self.extractor.entry(trial, self.cache, digests)
+            self.tables.append(self.extractor.rows(trial, entry, len(self.entries), self.findings))
+        except UnusableTrial as error:
+            self.findings.skipped.append(Skipped(trial.name, str(error).removeprefix(f"{trial.name}: ")))
+            return
+        except PhysiofuseError as error:
+            if not str(error).startswith(trial.name):
+                raise
+            self.findings.skipped.append(self.dataset.skip(trial.name, error))
+            return
+        self.entries.append(entry)
+        self.marks |= {
+            signal.crop(0, 1).digest()[:12] for signal in trial.signals.values() if signal.crop(0, 1).is_varied()
+        }
+        self.marks |= {mark for signal in trial.signals.values() for mark in signal.landmarks()[:1]}
+        self.hash.update(json.dumps([trial.subject, trial.id, trial.label, digests]).encode())
+
+    def finish(self) -> Corpus:
+        if self.extractor is None or not self.entries:
+            reasons = " ".join(self.findings.sentences()[:3]) or "Check data.root and data.subjects."
+            raise PhysiofuseError(f"The data set gave no usable trial. {reasons}")
+        table = pd.concat(self.tables, ignore_index=True)
+        labels = Counter(table["label"])
+        classes = tuple(name for name in self.dataset.class_order() if name in labels)
+        classes += tuple(name for name in natural_order(table["label"]) if name not in classes)
+        if len(classes) < 2:
+            raise PhysiofuseError(
+                f"Every trial has the label {classes[0]!r}, and classifying needs two. Check the labels or threshold."
+            )
+        table["target"] = pd.Index(classes).get_indexer(pd.Index(table.pop("label")))
+        self.findings.shared_samples = [*self.copies.within_subjects, *self.dataset.shared_samples()]
+        self.findings.shared_between_subjects = self.copies.between_subjects
+        return Corpus(
+            self.extractor,
+            Examples(self.entries, table, classes),
+            self.findings,
+            self.hash.hexdigest(),
+            frozenset(self.marks),
+        )

@@ -1,0 +1,88 @@
+"""Fitting and testing one model. This is the only place where rows meet a method."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from physiofuse.evaluation.metrics import probability_columns
+from physiofuse.evaluation.splits import Split
+from physiofuse.experiments.corpus import Corpus
+from physiofuse.features.examples import Examples
+from physiofuse.methods.base import Tables
+from physiofuse.models.finetuning import Start
+from physiofuse.models.model import Model, Scaling, fit_scaler, subject_scalers
+from physiofuse.training.loop import Loop
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one fold gave: facts for `metrics.json`, and tables that include its `predictions`."""
+
+    facts: dict[str, Any]
+    tables: Tables
+
+
+class Fitter:
+    """Fits fresh models on rows of one corpus."""
+
+    def __init__(self, corpus: Corpus, scaling: Scaling, device: torch.device, start: Start | None = None) -> None:
+        self.start = start
+        self.extractor, self.scaling, self.device = corpus.extractor, scaling, device
+        self.examples = corpus.examples
+        if scaling == "subject":
+            self.examples = replace(self.examples, scalers=subject_scalers(self.examples, self.extractor.method))
+
+    def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
+        """A trained model, and what it chose on `validation`."""
+        method = self.extractor.method
+        shapes = train.shapes
+        torch.manual_seed(loop.seed)
+        network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.device)
+        if self.start:
+            self.start.apply(network, self.extractor, train.classes)
+        scaler = fit_scaler(train, method) if self.scaling == "train" else None
+        model = Model(self.extractor, shapes, train.classes, network, scaler)
+        return model, method.fit(network, model.scaled(train), model.scaled(validation), loop)
+
+    def evaluate(self, split: Split, loop: Loop) -> Outcome:
+        """Fit on the training and validation rows, and predict the test rows without their labels."""
+        train, validation, test = map(self.examples.subset, (split.train, split.validation, split.test))
+        classes, seen = np.array(test.classes), np.unique(train.targets)
+        notes = []
+        if len(seen) < len(classes):
+            notes.append(f"The training rows lack the class {', '.join(np.delete(classes, seen))}.")
+        chosen: Mapping[str, float] = {}
+        tables: Tables = {}
+        if len(seen) == 1:
+            predictions = test.table[["subject", "trial", "start", "duration"]].assign(predicted=classes[seen[0]])
+            predictions[probability_columns(test.classes)] = np.eye(len(classes))[seen[0]]
+        else:
+            if not len(validation):
+                notes.append("No validation rows could be set aside, so nothing was chosen on them.")
+            model, chosen = self.fit(train, validation, loop)
+            predictions = model.predict_examples(test)
+            method, layout = self.extractor.method, self.extractor.layout
+            tables = method.explain(model.network, layout, model.scaled(test.unlabelled()))
+        predictions.insert(4, "label", classes[test.targets])
+        tables = {
+            "predictions": predictions,
+            **tables,
+            **({"curves": pd.DataFrame(loop.curves)} if loop.curves else {}),
+        }
+        for name, table in tables.items():
+            if split.subject is not None and "subject" not in table:
+                table.insert(0, "subject", split.subject)
+            if name != "lags":
+                table.insert(0, "fold", split.fold)
+        facts = {
+            "fold": split.fold,
+            **({} if split.subject is None else {"subject": split.subject}),
+            "examples": {"train": len(train), "validation": len(validation), "test": len(test)},
+            "chosen": dict(chosen),
+            "notes": notes,
+        }
+        return Outcome(facts, tables)

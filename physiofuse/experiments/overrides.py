@@ -1,0 +1,120 @@
+"""Composing `conf/` with Hydra, and its errors in a user's terms. Needs no torch, so a typo fails fast."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, suggestion
+from physiofuse.support.resources import resource
+
+
+def plain(config: DictConfig) -> dict[str, Any]:
+    """Hydra's config as ordinary values."""
+    try:
+        values: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise PhysiofuseError(f"{error.full_key} is not set. Add {error.full_key}=VALUE.") from None
+    return dict(values)
+
+
+def as_yaml(values: dict[str, Any]) -> str:
+    return OmegaConf.to_yaml(values)
+
+
+def compose(overrides: Sequence[str], config_dir: Path | None = None) -> dict[str, Any]:
+    """The values of `conf/train.yaml` under `overrides`. `config_dir` holds more config groups."""
+    overrides = quote_paths(overrides)
+    if config_dir is not None:
+        overrides = [*overrides, f"hydra.searchpath=[{_quoted(f'file://{config_dir.absolute()}')}]"]
+    with short_errors(overrides), hydra.initialize_config_dir(str(resource("conf")), version_base="1.3"):
+        return plain(hydra.compose("train", overrides))
+
+
+_PATH_KEY = re.compile(r"\+{0,2}(\S*[._])?(root|dir|checkpoint|csv|storage)")
+
+
+def quote_paths(arguments: Sequence[str], *, multirun: bool = False) -> list[str]:
+    """Quote paths, so that Hydra's grammar leaves their spaces, commas, brackets and equals signs alone."""
+    quoted = []
+    for argument in arguments:
+        key, equals, value = argument.partition("=")
+        is_plain = not value or value == "null" or value[0] in "'\"" or "${" in value
+        is_grid = multirun and "," in value and not key.startswith("hydra.") and not os.path.lexists(value)
+        if equals and _PATH_KEY.fullmatch(key) and not is_plain:
+            argument = f"{key}={','.join(map(_quoted, value.split(','))) if is_grid else _quoted(value)}"
+        quoted.append(argument)
+    return quoted
+
+
+def _quoted(text: str) -> str:
+    return "'" + re.sub(r"(\\*)('|$)", lambda found: found[1] * 2 + ("\\'" if found[2] else ""), text) + "'"
+
+
+@contextmanager
+def short_errors(overrides: Sequence[str]) -> Iterator[None]:
+    """Turn Hydra's and OmegaConf's exceptions into messages that name the key and a remedy."""
+    for group, _, name in (override.lstrip("+").partition("=") for override in overrides):
+        if group in _groups() and re.fullmatch(r"null|true|false|[\d.]+", name, re.I):  # Hydra would crash
+            raise PhysiofuseError(f"{group}={name} does not exist. Choose from: {listed(_options(group), 40)}.")
+    try:
+        yield
+    except MissingConfigException as error:
+        group, _, name = (error.missing_cfg_file or "").partition("/")
+        if not name:
+            raise PhysiofuseError(f"{first_line(error)}. Check --config-dir and --config-name.") from None
+        options = _options(group) or list(error.options or [])
+        raise PhysiofuseError(f"{group}={name} does not exist. Choose from: {listed(options, 40)}.") from None
+    except OverrideParseException as error:
+        raise PhysiofuseError(f"{error.override} is not understood. Write KEY=VALUE, and lists as [a,b].") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        if unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error)):
+            raise PhysiofuseError(_unknown_key(unknown[1], overrides)) from None
+        if several := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
+            raise PhysiofuseError(
+                f"{several[1]} gives several values. Write a list as [a,b], or run a grid with train -m."
+            ) from None
+        raise PhysiofuseError("\n".join(str(error).strip().splitlines()[:3]) or first_line(error)) from None
+
+
+def _groups() -> list[str]:
+    return [path.name for path in resource("conf").iterdir() if path.is_dir()]
+
+
+def _options(group: str) -> list[str]:
+    folder = resource("conf") / group
+    return [path.relative_to(folder).with_suffix("").as_posix() for path in sorted(folder.rglob("*.yaml"))]
+
+
+def _unknown_key(key: str, overrides: Sequence[str]) -> str:
+    groups = _groups()
+    choices = [override for override in overrides if override.partition("=")[0] in groups and "," not in override]
+    try:
+        with hydra.initialize_config_dir(str(resource("conf")), version_base="1.3"):
+            keys = [*groups, *_keys(OmegaConf.to_container(hydra.compose("train", choices)))]
+    except HydraException:
+        return f"{key} is not a setting. Add --cfg job to list them."
+    parent, _, leaf = key.rpartition(".")
+    if parent in groups and (owners := [name for name in _options(parent) if _has(parent, name, leaf)]):
+        return f"{key} is not a setting of the chosen {parent}. It goes with {parent}={' or '.join(owners)}."
+    siblings = [name for name in keys if name.rpartition(".")[0] == parent and not name.endswith("_target_")]
+    extra = f" For another argument of Lightning's Trainer, write +{key}=VALUE." if parent == "trainer" else ""
+    return f"{key} is not a setting. {suggestion(key, siblings or keys)}{extra}"
+
+
+def _has(group: str, option: str, key: str) -> bool:
+    return key in list(OmegaConf.load(resource("conf") / group / f"{option}.yaml"))
+
+
+def _keys(values: Any, prefix: str = "") -> Iterator[str]:
+    for key, value in values.items():
+        yield prefix + key
+        if isinstance(value, dict):
+            yield from _keys(value, f"{prefix}{key}.")

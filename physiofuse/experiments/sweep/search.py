@@ -1,0 +1,186 @@
+"""The search: hold rows out, cross-validate each candidate on the rest, and score the winner once."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pandas as pd
+from optuna.trial import TrialState
+
+from physiofuse.evaluation.metrics import balanced_accuracy, confusions
+from physiofuse.evaluation.runs import Run, read_run
+from physiofuse.evaluation.splits import Protocol, Split
+from physiofuse.experiments import run as experiment
+from physiofuse.experiments.config import Config
+from physiofuse.experiments.corpus import Corpus
+from physiofuse.experiments.overrides import as_yaml, compose
+from physiofuse.experiments.sweep.space import Sweep, overrides_of
+from physiofuse.experiments.sweep.study import SharedStudy
+from physiofuse.io.output import write_csv, write_text
+from physiofuse.support.errors import PhysiofuseError, counted, first_line, shown
+from physiofuse.support.progress import log
+
+
+@dataclass(frozen=True)
+class Result:
+    """`winner` is None while other workers are still busy; the last of them scores it."""
+
+    folder: Path
+    trials: pd.DataFrame
+    winner: Run | None
+
+
+class Search:
+    def __init__(self, overrides: Sequence[str], config_dir: Path | None = None) -> None:
+        self.overrides, self.config_dir = list(overrides), config_dir
+        if not (values := compose(overrides, config_dir).get("sweep")):
+            raise PhysiofuseError("No search space is chosen. Add sweep=NAME, such as sweep=aligned_fusion.")
+        self.sweep, self.base = Sweep.parse(values, "sweep"), self.configure([])
+        if self.base.protocol.leaks():
+            raise PhysiofuseError("A search under protocol=window_kfold would tune the leak. Choose another protocol.")
+        dimensions = self.sweep.dimensions()  # a key that this experiment lacks fails now, not in every trial
+        compose([*overrides, *(f"{key}=null" for key in dimensions)], config_dir)
+        self.corpus = experiment.read_corpus(self.base)
+        table = self.corpus.examples.table
+        outer = self._checked_splits(table, round(1 / self.sweep.holdout), "Raise sweep.holdout")
+        held = table.iloc[np.concatenate([split.test for split in outer if split.fold == 0])]
+        self.held_out = sorted(set(zip(held["subject"], held["trial"], strict=True)))
+        self._checked_splits(table[~self._is_held(self.corpus)], self.sweep.folds, "Lower sweep.folds")
+
+    def _checked_splits(self, table: pd.DataFrame, folds: int, remedy: str) -> list[Split]:
+        try:
+            return self._protocol(folds).splits(table, self.base.seed)
+        except PhysiofuseError as error:
+            raise PhysiofuseError(f"Too little data to search: {str(error).partition('. ')[0]}. {remedy}.") from None
+
+    def configure(self, more: Sequence[str]) -> Config:
+        values = compose([*self.overrides, *more], self.config_dir)
+        return Config.from_dict({key: value for key, value in values.items() if key != "sweep"})
+
+    def run(self, folder: Path | None) -> Result:
+        settings = {key: value for key, value in self.base.to_dict().items() if key not in ("cache_dir", "logger")}
+        identity = {**settings, "sweep": self.sweep.model_dump(exclude={"trials"}), "recordings": self.corpus.digest}
+        digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
+        folder = folder or Path("runs", "sweeps", f"{self.base.name}-{digest}")
+        shared = SharedStudy(folder, json.loads(json.dumps(identity)), self.base.seed, self.sweep.prune)
+        subjects = counted(len({subject for subject, _ in self.held_out}), "subject")
+        log.info(f"Working in {shown(folder)}; {len(self.held_out)} trials of {subjects} are held out")
+        while "winner" not in shared.study.user_attrs:
+            with shared.next_trial(self.sweep.trials) as trial:
+                if trial is not None:
+                    self._try(shared.study, trial)
+                    continue
+            with shared.turn:
+                if shared.others_are_running():
+                    return Result(folder, trials_of(shared.study), None)
+                if not shared.study.get_trials(states=[TrialState.WAITING]) or not self._may_retry(shared.study):
+                    self._choose(shared.study)
+        with shared.turn:
+            write_csv(folder / "trials.csv", trials := trials_of(shared.study))
+            return Result(folder, trials, self._score_winner(shared.study, folder))
+
+    def _may_retry(self, study: optuna.Study) -> bool:
+        ended = [t for t in study.trials if t.state.is_finished() and "interrupted" not in t.user_attrs]
+        return len(ended) < self.sweep.trials
+
+    def _try(self, study: optuna.Study, trial: optuna.Trial) -> None:
+        overrides = self.sweep.suggest(trial)
+        try:
+            score = self._cross_validate(self.configure(overrides), trial)
+            if not np.isfinite(score):
+                raise ValueError("its score is not a number")
+        except optuna.TrialPruned:
+            outcome = study.tell(trial, state=TrialState.PRUNED).state.name.lower()
+        except Exception as error:  # one bad setting must not end the search
+            trial.set_user_attr("error", first_line(error))
+            study.tell(trial, state=TrialState.FAIL)
+            outcome = f"failed ({first_line(error)})"
+        else:
+            study.tell(trial, score)
+            outcome = f"{score:.3f}"
+        log.info(f"trial {trial.number}: {outcome} with {' '.join(overrides)}")
+
+    def _cross_validate(self, config: Config, trial: optuna.Trial) -> float:
+        corpus = self._corpus(config)
+        corpus = replace(corpus, examples=corpus.examples.subset(np.flatnonzero(~self._is_held(corpus))))
+        fitter, confusion = experiment.new_fitter(config, corpus), np.zeros(1)
+        splits = self._protocol(self.sweep.folds).splits(corpus.examples.table, config.seed)
+        for fold in range(self.sweep.folds):
+            for number, split in enumerate(splits):
+                if split.fold == fold:
+                    predictions = fitter.evaluate(split, experiment.new_loop(config, number)).tables["predictions"]
+                    if predictions.isna().any(axis=None):
+                        return np.nan
+                    confusion = confusion + confusions(predictions, corpus.examples.classes).sum(axis=0)
+            trial.report(float(balanced_accuracy(confusion)), fold)
+            if fold < self.sweep.folds - 1 and trial.should_prune():
+                raise optuna.TrialPruned
+        return float(balanced_accuracy(confusion))
+
+    def _choose(self, study: optuna.Study) -> None:
+        """From here on the study is closed: more trials would be chosen with the held-out score in mind."""
+        if not study.get_trials(states=[TrialState.COMPLETE]):
+            reason = next((t.user_attrs["error"] for t in study.trials if "error" in t.user_attrs), "unknown")
+            raise PhysiofuseError(f"Every trial failed; the first because: {reason}. Correct sweep.space.")
+        study.set_user_attr("winner", study.best_trial.number)
+
+    def _score_winner(self, study: optuna.Study, folder: Path) -> Run:
+        if (folder / "winner" / "metrics.json").exists():
+            log.info("This sweep has finished, and its held-out rows are used up. Its result stands as it was.")
+            return read_run(folder / "winner")
+        config = self.configure(overrides_of(study.trials[study.user_attrs["winner"]].params))
+        write_text(folder / "experiment" / "best.yaml", _experiment_file(config))
+        corpus = self._corpus(config)
+        note = "Settings were searched without the test rows, which were scored once."
+        splits = config.protocol.holdout(corpus.examples.table, self._is_held(corpus), config.seed)
+        return experiment.run(config, folder / "winner", corpus, splits, notes=[note])
+
+    def _corpus(self, config: Config) -> Corpus:
+        def inputs(each: Config) -> tuple[object, ...]:
+            return each.data, each.preprocess, each.method.segment_s, each.method.feature_key()
+
+        if inputs(config) != inputs(self.base):
+            return experiment.read_corpus(config, quiet=True)
+        return replace(self.corpus, extractor=replace(self.corpus.extractor, method=config.method))
+
+    def _protocol(self, folds: int) -> Protocol:
+        protocol = self.base.protocol
+        return protocol.replace(name="subject_kfold" if protocol.unit == "subject" else protocol.name, folds=folds)
+
+    def _is_held(self, corpus: Corpus) -> np.ndarray:
+        table = corpus.examples.table
+        if self.base.protocol.unit == "subject":
+            return table["subject"].isin([subject for subject, _ in self.held_out]).to_numpy()
+        return pd.MultiIndex.from_frame(table[["subject", "trial"]]).isin(self.held_out)
+
+
+def trials_of(study: optuna.Study) -> pd.DataFrame:
+    """A row per trial, best first. `search_score` is optimistic for the best, having chosen it."""
+    rows = [
+        {
+            "number": trial.number,
+            "state": "interrupted" if "interrupted" in trial.user_attrs else trial.state.name.lower(),
+            "search_score": trial.value if trial.state == TrialState.COMPLETE else np.nan,
+            **trial.params,
+            "error": trial.user_attrs.get("error", ""),
+        }
+        for trial in study.trials
+    ]
+    return pd.DataFrame(rows).sort_values("search_score", ascending=False, kind="stable")
+
+
+def _experiment_file(config: Config) -> str:
+    """The settings of the model alone, so that the file works with any data and protocol."""
+    values = config.to_dict()
+    content = {
+        "defaults": [{"override /method": None}],
+        "name": f"{config.name}_best",
+        "data": {"modalities": values["data"]["modalities"]},
+        **{key: values[key] for key in ("scaling", "preprocess", "method", "optimizer", "finetune")},
+        "trainer": {"max_epochs": config.trainer.max_epochs},
+    }
+    return "# @package _global_\n" + as_yaml(content)

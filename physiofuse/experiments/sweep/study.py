@@ -1,0 +1,97 @@
+"""An Optuna study in a folder, which any number of workers share and any of them can resume."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import optuna
+from filelock import FileLock, Timeout
+from optuna.storages.journal import JournalFileBackend, JournalStorage
+from optuna.trial import TrialState
+
+from physiofuse.support.errors import PhysiofuseError, listed, shown
+from physiofuse.training.loop import derive_seed
+
+FORMAT_VERSION = 1
+
+
+class _JournalLock:
+    """Optuna's own lock outlives a killed worker for half a minute. The system releases this one at once."""
+
+    def __init__(self, path: Path) -> None:
+        self.lock = FileLock(path)
+
+    def acquire(self) -> bool:
+        return bool(self.lock.acquire())
+
+    def release(self) -> None:
+        self.lock.release()
+
+
+def open_study(folder: Path) -> optuna.Study:
+    """The study in `folder`, created if there is none."""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    (folder / ".locks").mkdir(parents=True, exist_ok=True)
+    lock: Any = _JournalLock(folder / ".locks" / "journal")
+    storage = JournalStorage(JournalFileBackend(str(folder / "study.log"), lock))
+    study = optuna.create_study(storage=storage, study_name="sweep", direction="maximize", load_if_exists=True)
+    if (version := study.user_attrs.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
+        raise PhysiofuseError(f"{shown(folder)} has the newer format version {version}. Upgrade physiofuse.")
+    return study
+
+
+class SharedStudy:
+    """A worker holds a lock for as long as its trial runs, which tells a running trial from a killed one."""
+
+    def __init__(self, folder: Path, identity: Mapping[str, Any], seed: int, prune: bool) -> None:
+        self.folder, self.seed, self.study = folder, seed, open_study(folder)
+        self.study.pruner = optuna.pruners.MedianPruner(n_startup_trials=4) if prune else optuna.pruners.NopPruner()
+        self.turn = FileLock(folder / ".locks" / "turn")
+        with self.turn:
+            if "identity" not in self.study.user_attrs:
+                self.study.set_user_attr("format_version", FORMAT_VERSION)
+                self.study.set_user_attr("identity", dict(identity))
+            before = self.study.user_attrs["identity"]
+        if changed := [key for key in before if before[key] != identity.get(key)]:
+            raise PhysiofuseError(
+                f"{shown(folder)} holds a sweep that differs in its {listed(changed)}. "
+                "Repeat its command to resume it, or choose another hydra.run.dir."
+            )
+
+    @contextmanager
+    def next_trial(self, budget: int) -> Iterator[optuna.Trial | None]:
+        """A new trial, or None once `budget` trials have been started. A killed one is tried again."""
+        with self.turn:
+            self.others_are_running()
+            counted = [
+                t for t in self.study.trials if t.state != TrialState.WAITING and "interrupted" not in t.user_attrs
+            ]
+            trial = None
+            if len(counted) < budget:
+                self.study.sampler = optuna.samplers.TPESampler(seed=derive_seed(self.seed, len(self.study.trials)))
+                trial = self.study.ask()
+                lock = self._lock(trial.number)
+                lock.acquire()
+        try:
+            yield trial
+        finally:
+            if trial is not None:
+                lock.release()
+
+    def others_are_running(self) -> bool:
+        """Also fails the trials of dead workers, and queues their settings again. Call it holding `turn`."""
+        alive = False
+        for trial in self.study.get_trials(states=[TrialState.RUNNING]):
+            try:
+                with self._lock(trial.number).acquire(timeout=0):
+                    if self.study.trials[trial.number].state == TrialState.RUNNING:
+                        optuna.Trial(self.study, trial._trial_id).set_user_attr("interrupted", True)
+                        self.study.tell(trial.number, state=TrialState.FAIL)
+                        self.study.enqueue_trial(trial.params)
+            except Timeout:
+                alive = True
+        return alive
+
+    def _lock(self, number: int) -> FileLock:
+        return FileLock(self.folder / ".locks" / f"trial_{number}")

@@ -1,0 +1,138 @@
+"""`model.safetensors`: tensors, and a JSON description of everything else. Loading runs nothing from it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+import safetensors.torch
+import torch
+from pydantic import Field, PositiveInt
+from safetensors import SafetensorError, safe_open
+from torch import Tensor
+
+from physiofuse.features.scaling import Scaler
+from physiofuse.io.limits import check_size
+from physiofuse.io.output import atomic
+from physiofuse.methods.base import known_method
+from physiofuse.models.extraction import Extractor
+from physiofuse.models.model import Model, Scaling
+from physiofuse.preprocessing.layout import Format
+from physiofuse.preprocessing.pipeline import Preprocess
+from physiofuse.signals.channels import Modality
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.support.resources import resource
+from physiofuse.support.settings import Settings
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 2_000_000_000
+
+
+class _Description(Settings):
+    method: str
+    settings: dict[str, Any]
+    preprocess: Preprocess
+    layout: Annotated[dict[Modality, Format], Field(min_length=1)]
+    shapes: dict[str, tuple[PositiveInt, ...]]
+    classes: Annotated[tuple[str, ...], Field(min_length=2)]
+    scaling: Scaling
+    provenance: dict[str, Any]
+
+
+def save(model: Model, path: Path) -> None:
+    extractor = model.extractor
+    description = _Description(
+        method=extractor.method.name,
+        settings=extractor.method.model_dump(mode="json"),
+        preprocess=extractor.preprocess,
+        layout=extractor.layout,
+        shapes=dict(model.shapes),
+        classes=model.classes,
+        scaling=model.scaling,
+        provenance=dict(model.provenance),
+    ).model_dump_json()
+    parts = {"network": model.network.state_dict()}
+    if model.scaler is not None:
+        parts |= {"means": model.scaler.means, "deviations": model.scaler.deviations}
+    tensors = {
+        f"{part}.{name}": tensor.detach().cpu().clone(memory_format=torch.contiguous_format)
+        for part, named in parts.items()
+        for name, tensor in named.items()
+    }
+    metadata = {
+        "format": "physiofuse",
+        "format_version": str(FORMAT_VERSION),
+        "description": description,
+        "sha256": _checksum(description, tensors),
+    }
+    with atomic(path) as temporary:
+        temporary.write_bytes(safetensors.torch.save(tensors, metadata))
+
+
+def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None = None) -> Model:
+    """A pretrained model by its name, a `.safetensors` file, or the model of a run folder.
+
+    It computes on `device`: by default CUDA if there is one.
+    """
+    path = _find(name_or_path)
+    check_size(path, _MAX_BYTES, "a checkpoint")
+    remedy = "Copy it again, or train it anew."
+    try:
+        with safe_open(path, framework="pt") as file:
+            metadata = file.metadata() or {}
+            if metadata.get("format") != "physiofuse":
+                raise PhysiofuseError("it was not written by physiofuse")
+            if (version := int(metadata["format_version"])) > FORMAT_VERSION:
+                remedy = "Upgrade physiofuse."
+                raise PhysiofuseError(f"its format version {version} is newer than {FORMAT_VERSION}")
+            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+        if metadata["sha256"] != _checksum(metadata["description"], tensors):
+            raise PhysiofuseError("it is damaged, as its checksum does not match")
+        model = _rebuild(_Description.parse(json.loads(metadata["description"])), tensors)
+    except PhysiofuseError as error:
+        raise PhysiofuseError(f"{shown(path)} cannot be loaded: {first_line(error)}. {remedy}") from None
+    except (SafetensorError, OSError, KeyError, ValueError, RuntimeError) as error:
+        raise PhysiofuseError(f"{shown(path)} is damaged or no checkpoint: {first_line(error)}. {remedy}") from None
+    model.network.to(device or ("cuda" if torch.cuda.is_available() else "cpu")).eval()
+    return model
+
+
+def _find(name_or_path: str | PathLike[str]) -> Path:
+    path = Path(name_or_path).expanduser()
+    pretrained = {file.stem: file for file in sorted(resource("checkpoints").glob("*.safetensors"))}
+    for candidate in (path, path / "model.safetensors"):
+        if candidate.is_file():
+            return candidate
+    if str(name_or_path) in pretrained:
+        return pretrained[str(name_or_path)]
+    if path.is_dir():
+        raise PhysiofuseError(f"{shown(path)} has no model.safetensors. A run saves one unless refit=false.")
+    raise PhysiofuseError(f"{shown(path)} is no file and no pretrained model. Those are: {listed(pretrained)}.")
+
+
+def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
+    def part(prefix: str) -> dict[str, Tensor]:
+        return {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}
+
+    method = known_method(description.method).parse(description.settings, "method")
+    arguments = description.layout, description.shapes, len(description.classes)
+    weights = part("network.")
+    with torch.device("meta"):  # so that a file cannot ask for more memory than it holds
+        expected = {name: tensor.shape for name, tensor in method.build(*arguments).state_dict().items()}
+    if expected != {name: tensor.shape for name, tensor in weights.items()}:
+        raise PhysiofuseError("its weights do not fit its settings")
+    with torch.random.fork_rng(devices=[]):
+        network = method.build(*arguments)
+    network.load_state_dict(weights)
+    scaler = Scaler(part("means."), part("deviations.")) if description.scaling == "train" else None
+    extractor = Extractor(description.preprocess, method, description.layout)
+    return Model(extractor, description.shapes, description.classes, network, scaler, description.provenance)
+
+
+def _checksum(description: str, tensors: Mapping[str, Tensor]) -> str:
+    digest = hashlib.sha256(description.encode())
+    for name, tensor in sorted(tensors.items()):
+        digest.update(name.encode() + tensor.flatten().view(torch.uint8).numpy().tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,88 @@
+"""Starting from a checkpoint's weights, on new data with the same or new classes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from torch import Tensor, nn
+
+from physiofuse.features.examples import Examples
+from physiofuse.methods.base import Method
+from physiofuse.models import checkpoint
+from physiofuse.models.extraction import Extractor
+from physiofuse.models.model import Model
+from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.settings import Settings
+
+
+@dataclass(frozen=True)
+class Start:
+    """A pretrained model to take weights from. Scalers are always fitted anew, on the training rows."""
+
+    model: Model
+    freeze_encoders: bool
+
+    @property
+    def marks(self) -> set[str]:
+        """Those of the recordings that it was trained on."""
+        return set(map(str, self.model.provenance.get("recordings", ())))
+
+    def apply(self, network: nn.Module, extractor: Extractor, classes: Sequence[str]) -> list[str]:
+        """Copy each layer that means the same in `network`. Returns the names of the copied parameters."""
+        parts, encoders = extractor.method.reusable(network, self.model.extractor.layout, extractor.layout)
+        old, new = self.model.network.state_dict(), network.state_dict()
+        parameters = dict(network.named_parameters())
+        misfits = {_layer(name) for name in new if name not in old or old[name].shape != new[name].shape}
+        if tuple(classes) != self.model.classes:
+            misfits.add(_layer([name for name in parameters if not name.startswith("aligner.")][-1]))
+        taken: dict[str, Tensor] = {
+            name: old[name] for name in new if _within(name, parts) and _layer(name) not in misfits
+        }
+        if not (copied := [name for name in parameters if name in taken]):
+            had = listed(f"{name} ({len(entry.channels)})" for name, entry in self.model.extractor.layout.items())
+            raise PhysiofuseError(
+                f"Nothing in finetune.checkpoint fits this data and these settings. Its channels are {had}. "
+                "Use the same data.modalities and method settings."
+            )
+        network.load_state_dict(taken, strict=False)
+        for name in copied:
+            parameters[name].requires_grad_(not (self.freeze_encoders and _within(name, encoders)))
+        return copied
+
+    def describe(self, extractor: Extractor, examples: Examples) -> str:
+        network = extractor.method.build(extractor.layout, examples.shapes, len(examples.classes))
+        copied = self.apply(network, extractor, examples.classes)
+        sizes = {name: parameter.numel() for name, parameter in network.named_parameters()}
+        frozen = sum(parameter.numel() for parameter in network.parameters() if not parameter.requires_grad)
+        taken = sum(sizes[name] for name in copied)
+        return f"{taken:,} of {sum(sizes.values()):,} weights come from the checkpoint; {frozen:,} are frozen"
+
+
+def _layer(name: str) -> str:
+    return name.rpartition(".")[0]
+
+
+def _within(name: str, modules: Sequence[str]) -> bool:
+    return any(not module or name.startswith(f"{module}.") for module in modules)
+
+
+class Finetune(Settings):
+    """The `finetune` keys."""
+
+    checkpoint: str | None
+    freeze_encoders: bool
+
+    def start(self, method: Method) -> Start | None:
+        if self.checkpoint is None:
+            if self.freeze_encoders:
+                raise PhysiofuseError("finetune.freeze_encoders needs weights to freeze. Set finetune.checkpoint.")
+            return None
+        model = checkpoint.load(self.checkpoint, device="cpu")
+        if (name := model.extractor.method.name) != method.name:
+            raise PhysiofuseError(
+                f"finetune.checkpoint holds {name}, not {method.name}. Choose an experiment for {name}."
+            )
+        if not list(model.network.parameters()):
+            raise PhysiofuseError(
+                f"{name} is fitted from scratch and cannot be fine-tuned. Set finetune.checkpoint=null."
+            )
+        return Start(model, self.freeze_encoders)

@@ -1,0 +1,131 @@
+"""A trained method with all that it needs to go from raw recordings to predictions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor, nn
+
+from physiofuse.datasets.sources import items_of
+from physiofuse.evaluation.metrics import probability_columns
+from physiofuse.features.examples import Examples
+from physiofuse.features.scaling import Scaler
+from physiofuse.methods.base import Method
+from physiofuse.models.extraction import Extractor, read_examples
+from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.progress import log
+from physiofuse.training.loop import Batch, batches, device_of
+
+Scaling = Literal["train", "subject"]
+SUBJECT_SCALING = (
+    "scaling=subject: each subject, new ones too, was scaled by their own unlabelled data. That assumes "
+    "recordings that span the classes as in training, and misleads when they are all of one class."
+)
+
+
+def fit_scaler(examples: Examples, method: Method) -> Scaler:
+    """The statistics of the frames that `examples` cover, and of no others."""
+    raw = replace(examples, scalers={})
+    return Scaler.fit(map(raw.frames, raw.spans()), method.scale_axes)
+
+
+def subject_scalers(examples: Examples, method: Method) -> dict[str, Scaler]:
+    """For `scaling=subject`: each subject's statistics over all their examples, whatever their labels."""
+    groups = examples.table.groupby("subject").indices
+    return {str(subject): fit_scaler(examples.subset(np.asarray(rows)), method) for subject, rows in groups.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What `physiofuse.load` returns. `classes` are in the order of the probabilities."""
+
+    extractor: Extractor
+    shapes: Mapping[str, tuple[int, ...]]
+    classes: tuple[str, ...]
+    network: nn.Module
+    scaler: Scaler | None
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def scaling(self) -> Scaling:
+        return "subject" if self.scaler is None else "train"
+
+    def predict(self, source: Any, **reading: Any) -> pd.DataFrame:
+        """A row per example, with the columns of `predictions.csv` that apply.
+
+        `source` is a recording, a manifest, an `mne.io.Raw`, a `Trial`, or a list of those. `reading` may hold
+        `sfreq`, `channels` and `encoding`, as for `read_recording`.
+        """
+        examples = self._read(source, reading)
+        table = self.predict_examples(examples)
+        if examples.table["label"].notna().any():
+            table.insert(4, "label", examples.table["label"].fillna(""))
+        return _without_blank_subjects(table)
+
+    def align(self, source: Any, **reading: Any) -> pd.DataFrame:
+        """The columns of `lags.csv` that apply. `attrs["coupling"]` has each trial's check against chance."""
+        if getattr(self.network, "aligner", None) is None:
+            raise PhysiofuseError(
+                f"This {self.extractor.method.name} model has no aligner. Use one trained with "
+                "experiment=aligned_fusion on two or more modalities."
+            )
+        tables = self.extractor.method.explain(self.network, self.extractor.layout, self._read(source, reading))
+        lags = _without_blank_subjects(tables["lags"])
+        lags.attrs["coupling"] = _without_blank_subjects(tables["coupling"]).to_dict("records")
+        return lags
+
+    def embed(self, source: Any, **reading: Any) -> np.ndarray:
+        """What the classifier sees of each example, `(examples, features)`, in the order of `predict`."""
+        embed = partial(self.extractor.method.embed, self.network)
+        return self._apply(embed, self._read(source, reading)).numpy()
+
+    def _read(self, source: Any, reading: Mapping[str, Any]) -> Examples:
+        examples = read_examples(self.extractor, items_of(source, **reading), self.classes)
+        if self.scaler is None:
+            trials = examples.table.groupby("subject")["entry"].nunique()
+            if "" in trials or trials.min() < 2:
+                lone = "A lone recording" if "" in trials else f"The one trial of subject {trials.idxmin()}"
+                raise PhysiofuseError(
+                    f"This model has scaling=subject. {lone} would be scaled by itself, which erases what tells the "
+                    "classes apart. Give a manifest with several trials of each subject, spanning the classes."
+                )
+            log.warning(SUBJECT_SCALING)
+        examples = self.scaled(examples)
+        for name, values in examples[0].items():
+            if name in examples.scalers[examples.table["subject"][0]].means and values.abs().median() > 5:
+                log.warning(f"The {name} features are far from those of the training data. Check units and channels.")
+        return examples
+
+    def scaled(self, examples: Examples) -> Examples:
+        """`examples` under the training statistics, or else each subject's own."""
+        if self.scaler is not None:
+            return replace(examples, scalers=dict.fromkeys(examples.table["subject"], self.scaler))
+        if examples.scalers:
+            return examples
+        return replace(examples, scalers=subject_scalers(examples, self.extractor.method))
+
+    def predict_examples(self, examples: Examples) -> pd.DataFrame:
+        """The columns of `predictions.csv` but for `fold` and `label`."""
+        logits = self._apply(self.network, examples)
+        probabilities = logits.double().softmax(dim=1).numpy()
+        table = examples.table[["subject", "trial", "start", "duration"]].copy()
+        table["predicted"] = np.array(self.classes)[probabilities.argmax(axis=1)]
+        table[probability_columns(self.classes)] = probabilities
+        return table
+
+    @torch.no_grad()
+    def _apply(self, function: Callable[[Batch], Tensor], examples: Examples) -> Tensor:
+        method, network = self.extractor.method, self.network.eval()
+        items = method.items(network, self.scaled(examples.unlabelled()))
+        values = torch.cat([function(batch) for batch in batches(items, method.collate, device_of(network))]).cpu()
+        if not values.isfinite().all():
+            raise PhysiofuseError("The model's output is not finite. Lower the learning rate, and train it again.")
+        return values
+
+
+def _without_blank_subjects(table: pd.DataFrame) -> pd.DataFrame:
+    return table if table["subject"].ne("").any() else table.drop(columns="subject")

@@ -1,0 +1,1 @@
+"""What a signal is: trials, channels, montages, units, filters and heart beats."""

@@ -1,0 +1,166 @@
+"""Which modality a channel belongs to, judged from its name and unit."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from physiofuse.signals.montage import bare, electrode
+from physiofuse.signals.units import UNKNOWN, parse_unit
+from physiofuse.support.errors import PhysiofuseError, suggestion
+
+MODALITIES = ("eeg", "eog", "emg", "ecg", "eda", "bvp", "resp", "temp", "fnirs", "hr")
+ELECTRICAL = ("eeg", "eog", "emg", "ecg")
+IGNORE, BAD = "ignore", "bad"
+
+_SPELLINGS = {"gsr": "eda", "ppg": "bvp"}
+# Each pattern must equal one word of the name. The order settles names such as `ECG HR` and `EEG EOG1`.
+_WORDS = {
+    "hr": r"hr|heart ?rate|pulse ?rate|bpm",
+    "eog": r"[a-z]{0,2}eog[a-z]{0,5}|loc|roc",
+    "emg": r"[a-z]{0,2}emg[a-z]{0,5}|chin|zygo(maticus)?|corrugator|trapezius",
+    "ecg": r"e[ck]g[a-z]{0,5}",
+    "eda": r"eda|gsr|scl|scr|skin ?(conductance|resistance)|electrodermal|galvanic",
+    "bvp": r"bvp|ppg|pleth?|plethysmogra(ph|m)|pulse",
+    "resp": r"resp|rsp|respiration|respiratory|breath(ing)?|airflow|thorax|abdomen",
+    "temp": r"temp|temperature|skt|skin ?temp",
+    "fnirs": r"hbo|hbr|hhb|f?nirs",
+}
+_NOT_A_SIGNAL = (
+    r"status|stim?|stimulus|trig(ger)?s?|markers?|events?|annotations?|labels?|index|counter|samples?|"
+    r"time|timestamps?|acc[xyz]?|accel(erometer)?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
+    r"impedance|quality|cq"
+)
+_DERIVED = r"peaks?|troughs?|onsets?|offsets?|phase|rate|recovery|risetime|keys?|rt"
+_OFF_SCALP = re.compile(r"[am][12]|ref|gnd|cms|drl", re.I)
+_NUMBERED = re.compile(r"([A-I]) ?(\d{1,3})")
+
+
+def modality_name(text: str) -> str:
+    """The standard name of a modality, accepting `gsr` and `ppg`."""
+    name = text.strip().lower()
+    name = _SPELLINGS.get(name, name)
+    if name not in MODALITIES:
+        raise PhysiofuseError(f"{text!r} is not a modality. Choose from: {', '.join(MODALITIES)}.")
+    return name
+
+
+Modality = Annotated[str, AfterValidator(modality_name)]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel as a file holds it. `kind` is the modality that the file itself declares, if any."""
+
+    name: str
+    samples: np.ndarray
+    sfreq: float
+    unit: str = ""
+    kind: str | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A channel's modality and standard name, or no modality and the reason. With both, the reason is a doubt."""
+
+    modality: str | None
+    name: str
+    reason: str = ""
+
+
+UNRECOGNISED = "not recognised"
+
+
+def recognise(
+    channels: Sequence[Channel], *, modality: str | None = None, overrides: Mapping[str, str] | None = None
+) -> list[Verdict]:
+    """Judge every channel of one file.
+
+    `overrides` maps a name or a `*` pattern to a modality, an electrode or `ignore`. `modality` keeps one
+    modality: the channels recognised as such, or else those not recognised, or else all signals.
+    """
+    banks = [found for channel in channels if (found := _NUMBERED.fullmatch(channel.name.strip()))]
+    numbered_cap = sum(found[1] in "ABE" for found in banks) >= 24
+    verdicts = [_override(channel, overrides or {}) or _judge(channel, numbered_cap) for channel in channels]
+    if modality is None:
+        return verdicts
+    modality = modality_name(modality)
+    chosen = (
+        [row for row, verdict in enumerate(verdicts) if verdict.modality == modality]
+        or [row for row, verdict in enumerate(verdicts) if verdict.reason == UNRECOGNISED]
+        or [row for row, verdict in enumerate(verdicts) if verdict.modality]
+    )
+    doubts = [f"named like {v.modality}" if v.modality not in (None, modality) else "" for v in verdicts]
+    return [
+        Verdict(modality, verdict.name, doubts[row]) if row in chosen else Verdict(None, verdict.name, verdict.reason)
+        for row, verdict in enumerate(verdicts)
+    ]
+
+
+def unused_overrides(channels: Sequence[Channel], overrides: Iterable[str] | None) -> list[str]:
+    """A note on each name or pattern that fits no channel."""
+    return [
+        f"no channel is named {pattern}, so that channels setting had no effect"
+        for pattern in overrides or ()
+        if not any(_matches(channel.name.strip(), pattern) for channel in channels)
+    ]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return name.lower() == pattern.lower() or fnmatchcase(name.lower(), pattern.lower())
+
+
+def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
+    name = channel.name.strip()
+    for pattern, target in overrides.items():
+        if not _matches(name, pattern):
+            continue
+        if target.lower() == IGNORE:
+            return Verdict(None, name, "ignored on request")
+        if site := electrode(target):
+            return Verdict("eeg", site)
+        if target.lower() not in (*MODALITIES, *_SPELLINGS):
+            hint = suggestion(target.lower(), [*MODALITIES, IGNORE])
+            raise PhysiofuseError(f"Channel {name}: {target!r} is no modality and no electrode. {hint}")
+        modality = modality_name(target)
+        return Verdict(modality, (modality == "eeg" and electrode(name)) or name)
+    return None
+
+
+def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
+    name = channel.name.strip()
+    words = " ".join(re.findall(r"[a-z]+", name.lower()))
+    if channel.kind == BAD:
+        return Verdict(None, name, "marked as bad in the file")
+    if channel.kind == IGNORE or not name:
+        return Verdict(None, name, "not a body signal")
+    named = next((m for m, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)
+    if channel.kind not in (None, "eeg"):
+        verdict = Verdict(channel.kind, name)
+    elif numbered_cap and _NUMBERED.fullmatch(name):
+        verdict = Verdict("eeg", name)
+    elif site := electrode(name):
+        verdict = Verdict("eeg", site)
+    elif re.search(rf"\b({_NOT_A_SIGNAL})\b", words):
+        return Verdict(None, name, "not a body signal")
+    elif named not in (None, "hr") and re.search(rf"\b({_DERIVED})\b", words):
+        return Verdict(None, name, "named like a measure or a response, not a recorded signal")
+    elif named:
+        verdict = Verdict(named, re.sub(r"^(\w+) \1$", r"\1", name))
+    elif _OFF_SCALP.fullmatch(bare(name)):
+        return Verdict(None, name, "a reference electrode off the scalp")
+    elif len(pair := [electrode(part) for part in bare(name).split("-")]) == 2 and all(pair):
+        verdict = Verdict("eeg", f"{pair[0]}-{pair[1]}")
+    elif channel.kind == "eeg" or "eeg" in words.split():
+        verdict = Verdict("eeg", name)
+    else:
+        return Verdict(None, name, UNRECOGNISED)
+    unit, _ = parse_unit(channel.unit) or (channel.unit, 1.0)
+    expected = "uV" if verdict.modality in ELECTRICAL else "bpm" if verdict.modality == "hr" else unit
+    if unit not in (expected, UNKNOWN):
+        return Verdict(None, name, f"named like {verdict.modality}, but not in its unit")
+    return verdict

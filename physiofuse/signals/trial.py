@@ -1,0 +1,162 @@
+"""The data model: a `Signal` is one modality, and a `Trial` is the signals of one recording period."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from physiofuse.signals.channels import (
+    MODALITIES,
+    UNRECOGNISED,
+    Channel,
+    modality_name,
+    recognise,
+    unused_overrides,
+)
+from physiofuse.signals.mne_raw import mne_contents
+from physiofuse.signals.units import UNKNOWN, normalise
+from physiofuse.support.errors import PhysiofuseError, listed
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Samples `(channels, samples)` as float32, their rate in Hz, channel names and unit."""
+
+    data: np.ndarray
+    sfreq: float
+    channels: tuple[str, ...]
+    unit: str = UNKNOWN
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", np.ascontiguousarray(np.atleast_2d(self.data), dtype=np.float32))
+        object.__setattr__(self, "sfreq", float(self.sfreq))
+        object.__setattr__(self, "channels", tuple(self.channels))
+        if self.data.ndim != 2 or len(self.data) != len(self.channels):
+            raise PhysiofuseError(
+                f"A signal with {len(self.channels)} channel names has data of shape {self.data.shape}. "
+                "Give (channels, samples)."
+            )
+        if len(set(self.channels)) < len(self.channels):
+            raise PhysiofuseError(f"Channel names repeat in {listed(self.channels)}. Give each its own name.")
+        if not 0 < self.sfreq < np.inf:
+            raise PhysiofuseError(f"sfreq={self.sfreq} is not a sampling rate. Give a positive number of Hz.")
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return self.data.shape[1] / self.sfreq
+
+    def crop(self, start: float, duration: float | None = None) -> "Signal":
+        """The part from `start`, in seconds."""
+        first = round(start * self.sfreq)
+        last = None if duration is None else first + round(duration * self.sfreq)
+        return replace(self, data=self.data[:, first:last])
+
+    def is_varied(self) -> bool:
+        """False for a flat or coarsely quantised signal, which another recording could equal by chance."""
+        return len(np.unique(self.data[:, :: max(1, self.data.shape[1] // 1000)])) >= 16
+
+    def digest(self) -> str:
+        """A hash of the samples alone."""
+        return hashlib.sha256(self.data.data).hexdigest()
+
+    def landmarks(self) -> list[str]:
+        """Hashes of the samples after each channel's peak, highest first. Most survive a cut, and all a reordering."""
+        if not self.data.size:
+            return []
+        finite = np.where(np.isfinite(self.data), self.data, -np.inf)
+        peaks = finite.argmax(axis=1)
+        pieces = [finite[row, peaks[row] : peaks[row] + 32] for row in np.argsort(-finite.max(axis=1))]
+        return [hashlib.sha256(piece.data).hexdigest()[:12] for piece in pieces if len(np.unique(piece)) >= 24]
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Signals by modality, all starting at time 0, with what is known about them.
+
+    `baseline` holds the same modalities over a resting period. `notes` say what a reader left out or assumed.
+    """
+
+    signals: Mapping[str, Signal]
+    subject: str = ""
+    id: str = ""
+    label: str | None = None
+    ratings: Mapping[str, float] = field(default_factory=dict)
+    baseline: Mapping[str, Signal] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for part in ("signals", "baseline"):
+            object.__setattr__(self, part, {modality_name(m): s for m, s in getattr(self, part).items()})
+        for part in ("subject", "id", "label"):
+            if getattr(self, part) is not None:
+                object.__setattr__(self, part, str(getattr(self, part)))
+
+    @property
+    def duration(self) -> float:
+        """The seconds that every signal covers."""
+        return min((signal.duration for signal in self.signals.values()), default=0.0)
+
+    @property
+    def name(self) -> str:
+        """How messages refer to this trial."""
+        return f"trial {self.id} of subject {self.subject}" if self.subject else f"recording {self.id}".strip()
+
+    @classmethod
+    def from_mne(cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None) -> "Trial":
+        """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
+        source = raw.filenames[0] if raw.filenames else None
+        name = Path(source).stem if source else "raw"
+        found, notes = mne_contents(raw)
+        return assemble(found, name, notes, modality=modality, overrides=channels)
+
+
+def assemble(
+    channels: Sequence[Channel],
+    name: str,
+    file_notes: Sequence[str],
+    *,
+    modality: str | None = None,
+    overrides: Mapping[str, str] | None = None,
+) -> Trial:
+    """Sort one file's channels into modalities, in standard units, noting each one that is left out."""
+    left_out: dict[str, list[str]] = defaultdict(list)
+    doubted: dict[str, list[str]] = defaultdict(list)
+    groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = {m: {} for m in MODALITIES}
+    for channel, verdict in zip(channels, recognise(channels, modality=modality, overrides=overrides), strict=True):
+        if verdict.modality is None:
+            left_out[verdict.reason].append(channel.name.strip() or "(no name)")
+            continue
+        if verdict.reason:
+            doubted[f"{verdict.reason}, but taken as {verdict.modality} on request"].append(verdict.name)
+        samples, unit = normalise(channel.samples, channel.unit)
+        group = groups[verdict.modality].setdefault((channel.sfreq, unit), {})
+        group[verdict.name if verdict.name not in group else f"{verdict.name} #{len(group) + 1}"] = samples
+
+    signals, notes = {}, [*file_notes, *unused_overrides(channels, overrides)]
+    for kind, by_format in groups.items():
+        if not by_format:
+            continue
+        (sfreq, unit), group = max(by_format.items(), key=lambda item: (len(item[1]), item[0][0]))
+        for other in by_format.values():
+            if other is not group:
+                left_out[f"another rate or unit than the other {kind} channels"] += other
+        data = np.stack(list(group.values()), dtype=np.float32)
+        if unit == UNKNOWN and kind == "eeg" and _looks_like_volts(data):
+            notes.append("eeg has no unit and looks like volts; to have it converted, name it as in Fp1 (V)")
+        signals[kind] = Signal(data, sfreq, tuple(group), unit)
+    for reason, names in left_out.items():
+        remedy = "; name their modality with the channels setting" if reason == UNRECOGNISED else ""
+        if reason:  # none is given for the other modalities when one was asked for
+            notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
+    notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
+    return Trial(signals, id=name, notes=tuple(notes))
+
+
+def _looks_like_volts(data: np.ndarray) -> bool:
+    spreads = [finite.std() for row in data if (finite := row[np.isfinite(row)]).size]
+    return bool(spreads) and 0 < np.median(spreads) < 1e-3

@@ -1,0 +1,1 @@
+"""Errors, settings, progress, and other small things that know nothing of signals."""

@@ -1,0 +1,46 @@
+"""The base of every group of settings: typed, frozen, and strict about unknown keys."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from physiofuse.support.errors import PhysiofuseError, suggestion
+
+Share = Annotated[float, Field(ge=0, lt=1)]
+UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
+
+
+class Settings(BaseModel):
+    """Fields are config keys. Their defaults live in `conf/`, not here."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @classmethod
+    def parse(cls, values: Any, prefix: str = "") -> Self:
+        """Validate `values`, naming each wrong key by its path below `prefix`."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            problems = dict.fromkeys(_describe(cls, detail, prefix) for detail in error.errors())
+            raise PhysiofuseError("\n".join(list(problems)[:5])) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed."""
+        return self.parse({**dict(self), **changes})
+
+
+def _describe(settings: type[Settings], detail: Any, prefix: str) -> str:
+    path = [str(part) for part in detail["loc"] if isinstance(part, str) and "[" not in part]
+    key = ".".join(filter(None, [prefix, *path]))
+    if detail["type"] == "extra_forbidden":
+        hint = suggestion(path[0], settings.model_fields) if len(path) == 1 else "Remove it."
+        return f"{key} is not a setting. {hint}"
+    if detail["type"] == "missing" and not isinstance(detail["loc"][-1], int):
+        return f"{key} is not set. Add {key}=VALUE."
+    reason = detail["msg"].removeprefix("Value error, ").replace("Input should", "it should").rstrip(".?")
+    if detail["type"] in ("tuple_type", "list_type"):
+        reason = "it should be a list, written as [a] or [a,b]"
+    if isinstance(detail["input"], dict):
+        return f"{key}: {reason}." if key else f"{reason}."
+    return f"{key}={detail['input']} is not allowed: {reason}."

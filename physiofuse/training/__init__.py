@@ -1,0 +1,1 @@
+"""How a network is trained: Lightning stages, optimisers, devices and loggers."""

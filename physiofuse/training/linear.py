@@ -1,0 +1,77 @@
+"""Linear models: fitted by scikit-learn, and kept as tensors so that they save like any network."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+import torch
+from pydantic import Field, PositiveFloat
+from torch import Tensor, nn
+
+from physiofuse.features.examples import Examples
+from physiofuse.training.loop import Batch, Loop
+
+Strengths = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
+
+_NEVER = -1e4  # the logit of a class that the training rows lack
+
+
+class LinearModel(nn.Module):
+    """Logits that are linear in the mean of each feature over an example's frames."""
+
+    weight: Tensor
+    bias: Tensor
+
+    def __init__(self, n_features: int, n_classes: int) -> None:
+        super().__init__()
+        self.register_buffer("weight", torch.zeros(n_classes, n_features))
+        self.register_buffer("bias", torch.zeros(n_classes))
+
+    def embed(self, batch: Batch) -> Tensor:
+        sums = [values.sum(dim=1).reshape(len(values), -1) for name, values in batch.items() if name != "lengths"]
+        return torch.cat(sums, dim=1) / batch["lengths"][:, None]
+
+    def forward(self, batch: Batch) -> Tensor:
+        return nn.functional.linear(self.embed(batch), self.weight, self.bias)
+
+    def adopt(self, estimator: Any) -> None:
+        """Take over the coefficients of a fitted scikit-learn classifier."""
+        weight, bias = np.atleast_2d(estimator.coef_), np.atleast_1d(estimator.intercept_)
+        if len(estimator.classes_) == 2:
+            weight, bias = np.concatenate([-weight, weight]) / 2, np.concatenate([-bias, bias]) / 2
+        self.weight.zero_()[estimator.classes_] = torch.tensor(weight).to(self.weight)
+        self.bias.fill_(_NEVER)[estimator.classes_] = torch.tensor(bias).to(self.bias)
+
+
+def fit_linear(
+    model: LinearModel,
+    estimator: Any,
+    strengths: Sequence[float],
+    matrix: Callable[[Examples], np.ndarray],
+    train: Examples,
+    validation: Examples,
+    loop: Loop,
+) -> dict[str, float]:
+    """Choose the estimator's `C` by the balanced log loss on `validation`, then fit on both parts."""
+    from sklearn.exceptions import ConvergenceWarning
+
+    def fit(strength: float, features: np.ndarray, targets: np.ndarray) -> None:
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model.adopt(estimator.set_params(C=strength).fit(features, targets))
+
+    features, targets = matrix(train), train.targets
+    best = loop.chosen.get("C", strengths[len(strengths) // 2])
+    if len(validation):
+        held = matrix(validation)
+        inputs, truth = (torch.as_tensor(part, device=model.bias.device) for part in (held, validation.targets))
+        weights = 1 / torch.bincount(truth, minlength=len(model.bias)).clamp(min=1)
+        losses = []
+        for strength in strengths:
+            fit(strength, features, targets)
+            logits = nn.functional.linear(inputs.float(), model.weight, model.bias)
+            losses.append(float(nn.functional.cross_entropy(logits, truth, weight=weights)))
+        best = strengths[int(np.argmin(losses))]
+        features, targets = np.concatenate([features, held]), np.concatenate([targets, validation.targets])
+    fit(best, features, targets)
+    return {"C": best}

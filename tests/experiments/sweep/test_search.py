@@ -1,0 +1,109 @@
+import shlex
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from physiofuse.evaluation.runs import read_run
+from physiofuse.experiments.folds import Fitter
+from physiofuse.experiments.sweep.search import Search, trials_of
+from physiofuse.experiments.sweep.study import open_study
+from physiofuse.training.loop import derive_seed
+from tests.support import ROOT, command, wait_for
+
+DATA = ("data.n_subjects=8", "data.n_trials=4", "data.duration_s=4", "data.modalities=[emg,eda]", "refit=false")
+SWEEP = ("sweep=recurrence_network", "experiment=recurrence_network", *DATA, "sweep.folds=2")
+SWEEP += ("sweep.space.method.recurrence_rate=null",)
+
+
+@pytest.mark.parametrize("name", ["aligned_fusion", "hetemotionnet", "recurrence_network"])
+def test_each_space_is_searched_and_its_best_settings_run_as_printed(cli, name):
+    quick = (*DATA, "trainer.max_epochs=1")
+    status, out, _ = cli("sweep", f"sweep={name}", *quick, "sweep.trials=2", "sweep.folds=2", "hydra.run.dir=my sweep")
+    assert status == 0
+    trials = pd.read_csv("my sweep/trials.csv")
+    assert trials["state"].tolist() == ["complete"] * 2
+    printed = shlex.split(out.split("physiofuse ")[-1])[:-1]
+    assert cli(*printed, *quick, "protocol.folds=2", "hydra.run.dir=again")[0] == 0
+    key = trials.columns[3]
+    assert f"{key.rpartition('.')[2]}: {trials[key][0]}"[:14] in Path("again/config.yaml").read_text()
+
+
+@pytest.mark.parametrize("protocol", ["subject_kfold", "within_subject"])
+def test_the_search_never_sees_the_rows_of_the_final_score(tmp_path, monkeypatch, protocol):
+    seen, evaluate = [], Fitter.evaluate
+
+    def spy(self, split, loop):
+        if loop.folder is None:  # a trial, not the winner
+            seen.extend(map(tuple, self.examples.table[["subject", "trial"]].to_numpy()))
+        return evaluate(self, split, loop)
+
+    monkeypatch.setattr(Fitter, "evaluate", spy)
+    winner = Search([*SWEEP, "sweep.trials=2", f"protocol={protocol}"]).run(tmp_path).winner
+    tested = set(map(tuple, winner.predictions[["subject", "trial"]].to_numpy()))
+    assert (len(tested), len(set(seen)), tested & set(seen)) == (8, 24, set())
+    assert protocol == "within_subject" or not {subject for subject, _ in tested} & {subject for subject, _ in seen}
+
+
+def test_trials_that_raise_or_give_nan_are_recorded_and_poor_ones_pruned(tmp_path, monkeypatch):
+    evaluate, started = Fitter.evaluate, []
+
+    def unreliable(self, split, loop):
+        started.extend([1] * (loop.seed == derive_seed(0, 0) and loop.folder is None))
+        if len(started) == 1:
+            raise RuntimeError("out of memory")
+        outcome = evaluate(self, split, loop)
+        table = outcome.tables["predictions"]
+        wrong = np.where(table["label"] == "low", "high", "low")
+        changes = {2: {"p_low": np.nan}, 7: {"predicted": wrong}}.get(len(started) * (loop.folder is None), {})
+        return replace(outcome, tables={**outcome.tables, "predictions": table.assign(**changes)})
+
+    monkeypatch.setattr(Fitter, "evaluate", unreliable)
+    trials = Search([*SWEEP, "sweep.trials=7"]).run(tmp_path).trials.sort_values("number")
+    assert trials["state"].tolist() == ["fail", "fail", *["complete"] * 4, "pruned"]
+    assert trials["error"].tolist()[:2] == ["out of memory", "its score is not a number"]
+
+
+def test_a_killed_sweep_resumes_with_two_workers_and_scores_once(tmp_path, cli):
+    arguments = ("sweep", *SWEEP, "sweep.trials=12", "sweep.prune=false", "hydra.run.dir=sweep")
+    journal = tmp_path / "sweep/study.log"
+    with subprocess.Popen(command(*arguments), stderr=subprocess.DEVNULL) as process:
+        wait_for(lambda: journal.exists() and journal.read_text().count("method.density") >= 3, process)
+        process.kill()
+    before = trials_of(open_study(tmp_path / "sweep")).query("state == 'complete'")
+    with subprocess.Popen(command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as other:
+        wait_for(lambda: journal.read_text().count("method.density") >= 6, other)
+        assert cli(*arguments)[0] == 0
+    trials = pd.read_csv("sweep/trials.csv")
+    assert (other.returncode, (trials["state"] == "complete").sum()) == (0, 12)
+    assert set(trials["state"]) <= {"complete", "interrupted"}
+    assert set(before["method.density"].round(9)) < set(trials["method.density"].round(9))
+
+    finished = (tmp_path / "sweep/winner/metrics.json").stat().st_mtime_ns
+    assert "used up" in cli(*arguments, "sweep.trials=20")[2]
+    assert (tmp_path / "sweep/winner/metrics.json").stat().st_mtime_ns == finished
+    assert "differs in its seed" in cli(*arguments, "seed=3")[2]
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        ("experiment=baseline/logreg", "method.density is not a setting"),
+        ("protocol=window_kfold", "tune the leak"),
+        ("+sweep.space.seed=[1,2]", "change what is scored"),
+        ("sweep.folds=7", "Lower sweep.folds"),
+    ],
+)
+def test_a_search_that_cannot_work_is_refused_at_once(cli, mistake, message):
+    status, _, err = cli("sweep", *SWEEP, mistake)
+    assert (status, message in err, Path("runs").exists()) == (1, True, False)
+
+
+def test_a_version_1_study_opens_whole(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/fixtures/version_1/sweep", tmp_path / "sweep")
+    assert trials_of(open_study(folder))["number"].tolist() == pd.read_csv(folder / "trials.csv")["number"].tolist()
+    assert len(read_run(folder / "winner").predictions) == 8
