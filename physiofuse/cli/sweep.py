@@ -20,9 +20,10 @@ def main(arguments: Sequence[str]) -> None:
         and (resource("conf") / f"experiment/{chosen.get('sweep')}.yaml").exists()
     ):
         overrides.append(f"experiment={chosen['sweep']}")
-    from physiofuse.experiments.sweep.search import Search
+    from physiofuse.experiments.overrides import Command
+    from physiofuse.experiments.sweep.search import search
 
-    result = Search(overrides, config_dir).run(folder)
+    result = search(Command.of(overrides, config_dir), folder)
     if result.winner is None:
         say(f"Other workers are still running. The last of them scores the winner in {nearby(result.folder)}")
         return

@@ -8,12 +8,13 @@ from pathlib import Path
 from unittest.mock import patch
 
 import hydra
+from hydra.conf import HydraConf
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from physiofuse.cli import show_notes
 from physiofuse.cli.printing import print_run
-from physiofuse.experiments.overrides import plain, quote_paths, short_errors
+from physiofuse.experiments.overrides import Command, plain, quote_paths, short_errors
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import log
 from physiofuse.support.resources import resource
@@ -44,11 +45,10 @@ def job(values: DictConfig) -> None:
     if in_grid := HydraConfig.get().mode == hydra.types.RunMode.MULTIRUN:
         log.info(f"job {HydraConfig.get().job.num}: {' '.join(HydraConfig.get().overrides.task)}")
     try:
-        settings = plain(values)
-        from physiofuse.experiments.config import Config
-        from physiofuse.experiments.run import run
+        plain(values)  # a missing value is reported before torch is imported
+        from physiofuse.experiments.run import run_command
 
-        print_run(run(Config.from_dict(settings), folder))
+        print_run(run_command(_command(HydraConfig.get()), folder))
     except PhysiofuseError as error:
         if in_grid:  # the other jobs go on, and Hydra says which one failed
             raise
@@ -56,3 +56,9 @@ def job(values: DictConfig) -> None:
     finally:
         with suppress(OSError):
             folder.rmdir()  # only if the run failed before writing anything
+
+
+def _command(job: HydraConf) -> Command:
+    sources = [Path(source.path) for source in job.runtime.config_sources if source.schema == "file"]
+    folders = tuple(folder for folder in sources if folder != resource("conf"))
+    return Command(tuple(job.overrides.task), folders, job.job.config_name or "train")

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,8 @@ from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
 FORMAT_VERSION = 1
 _OURS = ("config.yaml", "predictions.csv", "lags.csv", "model.safetensors", "report.html")
+
+Differences = Callable[[Mapping[str, Any]], list[str]]
 
 
 @dataclass(frozen=True)
@@ -75,17 +77,26 @@ class Workspace:
     def part(self, name: str) -> Path:
         return self.root / "parts" / name
 
-    def expect(self, kind: str, values: Mapping[str, Any]) -> None:
-        """Record `values`, or raise if work has been done here under others."""
+    def recorded(self, kind: str) -> dict[str, Any] | None:
+        """What `expect` was given, if work has been done here since."""
         path = self.root / f"{kind}.json"
-        if path.exists() and (self.root / "parts").exists():
-            before = json.loads(path.read_text(encoding="utf-8"))
-            if changed := [key for key in {**before, **values} if before.get(key) != values.get(key)]:
+        if not (path.exists() and (self.root / "parts").exists()):
+            return None
+        try:
+            return dict(json.loads(path.read_text(encoding="utf-8")))
+        except (ValueError, TypeError) as error:
+            raise PhysiofuseError(f"{shown(path)} is damaged: {first_line(error)}. Start in another folder.") from None
+
+    def expect(self, kind: str, values: Mapping[str, Any], differences: Differences | None = None) -> None:
+        """Record `values`, or raise if work has been done here under others."""
+        if (before := self.recorded(kind)) is not None:
+            changed = differences(before) if differences else [key for key in values if before.get(key) != values[key]]
+            if changed:
                 raise PhysiofuseError(
                     f"{shown(self.folder)} holds an unfinished run that differs in its {listed(changed)}. "
                     "Repeat its command to resume it, or choose another hydra.run.dir."
                 )
-        write_json(path, values)
+        write_json(self.root / f"{kind}.json", values)
 
 
 @contextmanager

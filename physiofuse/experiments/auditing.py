@@ -14,9 +14,10 @@ from physiofuse.evaluation.metrics import scores
 from physiofuse.evaluation.splits import Protocol, ProtocolName
 from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
 from physiofuse.experiments import run as experiment
-from physiofuse.experiments.config import Config
+from physiofuse.experiments.config import configure
 from physiofuse.experiments.corpus import Corpus
-from physiofuse.experiments.overrides import compose
+from physiofuse.experiments.folds import Fitter
+from physiofuse.experiments.overrides import Command
 from physiofuse.io.output import write_csv, write_json
 from physiofuse.models.model import SUBJECT_SCALING
 from physiofuse.report.scores import plot_audit
@@ -44,7 +45,7 @@ def audit(
     *overrides: str, folder: str | PathLike[str] | None = None, config_dir: str | PathLike[str] | None = None
 ) -> Audit:
     """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
-    config = Config.from_dict(compose(overrides, Path(config_dir) if config_dir else None))
+    config = configure(Command.of(overrides, config_dir))
     out = Path(folder) if folder else experiment.new_folder(f"audits/{config.name}")
     if (out / "audit.json").exists():
         raise PhysiofuseError(f"{shown(out)} holds a finished audit. Choose another hydra.run.dir, or delete it.")
@@ -56,13 +57,11 @@ def audit(
     with tempfile.TemporaryDirectory() as scratch:  # the features of noise do not belong in the user's cache
         noisy = config.replace(data=_Noise(source=config.data, modalities=config.data.modalities), cache_dir=scratch)
         corpora = {REAL: real, PERMUTED: _permuted(real, config.seed), NOISE: experiment.read_corpus(noisy, quiet=True)}
+        fitters = {data: experiment.new_fitter(config, corpus) for data, corpus in corpora.items()}
         cells = [(unit, data) for unit in protocols for data in corpora]
-        rows = [
-            _cell(config, protocols[unit], corpora[data], unit, data)
-            for unit, data in track(cells, "Audit", len(cells))
-        ]
+        rows = [_cell(fitters[data], protocols[unit], unit, data) for unit, data in track(cells, "Audit", len(cells))]
     table = pd.DataFrame(rows)
-    other_leaks = experiment.leaks_of(config.replace(protocol=list(protocols.values())[-1]), real)
+    other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
     sentences = [*verdict(table), *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1)]
     sentences += [SUBJECT_SCALING] * (config.scaling == "subject")
 
@@ -106,11 +105,10 @@ def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protoco
     return protocols, left_out
 
 
-def _cell(config: Config, protocol: Protocol, corpus: Corpus, unit: str, data: str) -> dict[str, object]:
-    fitter = experiment.new_fitter(config, corpus)
-    splits = protocol.splits(corpus.examples.table, config.seed)
-    outcomes = [fitter.evaluate(split, experiment.new_loop(config, number)) for number, split in enumerate(splits)]
-    found = scores(pd.concat([outcome.tables["predictions"] for outcome in outcomes]), corpus.examples.classes)
+def _cell(fitter: Fitter, protocol: Protocol, unit: str, data: str) -> dict[str, object]:
+    splits = protocol.splits(fitter.examples.table, fitter.seed)
+    outcomes = [fitter.evaluate(split, fitter.loop(number)) for number, split in enumerate(splits)]
+    found = scores(pd.concat([outcome.tables["predictions"] for outcome in outcomes]), fitter.examples.classes)
     log.info(f"folds over {unit}, {data}: {found['balanced_accuracy']:.3f}")
     low, high = found["ci95"] or (np.nan, np.nan)
     about = {"folds_over": unit, "protocol": protocol.name, "folds": protocol.folds, "data": data}

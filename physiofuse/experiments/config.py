@@ -9,11 +9,14 @@ from pydantic import NonNegativeInt, SerializeAsAny
 
 from physiofuse.datasets.base import Dataset
 from physiofuse.evaluation.splits import Protocol
+from physiofuse.experiments.overrides import Command
 from physiofuse.methods.base import Method
+from physiofuse.models.checkpoint import format_version
 from physiofuse.models.finetuning import Finetune
 from physiofuse.models.model import Scaling
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.support.errors import PhysiofuseError, first_line
+from physiofuse.support.releases import completed, current_path
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings, UserPath
 from physiofuse.training.hardware import Trainer
@@ -68,11 +71,54 @@ class Config(Settings):
             values[key] = {"_target_": f"{kind.__module__}.{kind.__qualname__}", **values[key]}
         return values
 
+    def identity(self) -> dict[str, Any]:
+        """The values that decide the results. A run or a sweep resumes only under the same."""
+        return {key: value for key, value in self.to_dict().items() if key not in ("cache_dir", "logger")}
+
+    def differences(self, stored: Mapping[str, Any]) -> list[str]:
+        """The keys in which the `identity` that any release stored is another. It imports nothing that that names."""
+        stored = completed(Config, stored)
+
+        def is_same(part: Any, mine: Any, theirs: Any) -> bool:
+            if not isinstance(part, Settings) or not isinstance(theirs, Mapping):
+                return bool(mine == theirs)
+            theirs = completed(type(part), theirs)
+            target = current_path(theirs.pop("_target_", ""))
+            try:
+                values = type(part).parse(theirs).model_dump(mode="json")
+            except PhysiofuseError:
+                return False
+            return {**values, "_target_": target} == {"_target_": "", **mine}
+
+        return [key for key, mine in self.identity().items() if not is_same(getattr(self, key), mine, stored.get(key))]
+
     def to_yaml(self) -> str:
         """A config that Hydra can run by itself."""
         base: Any = OmegaConf.to_container(OmegaConf.load(resource("conf") / "train.yaml"))
         defaults = [entry for entry in base["defaults"] if entry == "_self_" or "override" in str(entry)]
         return OmegaConf.to_yaml({"defaults": defaults, **self.to_dict(), "hydra": base["hydra"]})
+
+
+def readings(command: Command) -> list[Command]:
+    """The command for new work, and then as each earlier release would have read it, for work that one began.
+
+    To start from an earlier release's checkpoint is new work too, under the defaults that fit that model.
+    """
+    values, earlier = command.compose(), command.as_released()
+    if earlier and (start := (values.get("finetune") or {}).get("checkpoint")):
+        version = format_version(str(start))
+        command = next((each for each in earlier if each.release == version), command)
+    return [command, *earlier]
+
+
+def configure(command: Command, begun: Mapping[str, Any] | None = None) -> Config:
+    """The config of `command`. `begun` is the identity of the unfinished run that it may be meant to resume."""
+    new, *earlier = readings(command)
+    config = Config.from_dict(new.compose())
+    if begun is None or not config.differences(begun):
+        return config
+    configs = [config, *(Config.from_dict(each.compose()) for each in earlier)]
+    return min(configs, key=lambda each: len(each.differences(begun)))
 
 
 def dataset_from(values: Any) -> Dataset:
@@ -85,7 +131,7 @@ def _instantiate(values: Any, key: str, base: Any) -> Any:
     values = dict(values)
     target = values.pop("_target_")
     try:
-        kind = hydra.utils.get_object(target)
+        kind = hydra.utils.get_object(current_path(target))
     except (ImportError, ValueError) as error:
         raise PhysiofuseError(
             f"{key}._target_={target} cannot be imported: {first_line(error.__cause__ or error)}. "

@@ -17,9 +17,9 @@ from physiofuse.models.extraction import Extractor
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
 from physiofuse.signals.trial import Trial
-from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.errors import PhysiofuseError, counted
 from physiofuse.support.ordering import natural_order
-from physiofuse.support.progress import track
+from physiofuse.support.progress import log, track
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,22 @@ class Corpus:
     findings: Findings
     digest: str
     marks: frozenset[str]
+
+    def notes(self) -> list[str]:
+        """What reading found, and how the method adapts to it."""
+        return [*self.findings.sentences(), *self.extractor.method.check(self.extractor.layout)]
+
+    def announce(self) -> None:
+        """Log the notes, and what there is to learn from."""
+        notes, table = [*self.findings.cautions, *self.notes()], self.examples.table
+        for note in notes[:12]:
+            log.warning(note)
+        if len(notes) > 12:
+            log.warning(f"{len(notes) - 12} more notes on the data are in metrics.json.")
+        log.info(
+            f"{counted(table['subject'].nunique(), 'subject')}, {table['entry'].nunique()} trials, {len(table)} "
+            f"examples; modalities {', '.join(self.extractor.layout)}; classes {', '.join(self.examples.classes)}"
+        )
 
 
 def extract(

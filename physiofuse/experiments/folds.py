@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,15 @@ import pandas as pd
 import torch
 
 from physiofuse.evaluation.metrics import probability_columns
-from physiofuse.evaluation.splits import Split
+from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Tables
+from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
 from physiofuse.models.model import Model, Scaling, fit_scaler, subject_scalers
-from physiofuse.training.loop import Loop
+from physiofuse.training.hardware import Trainer
+from physiofuse.training.loop import Loop, Optimizer, derive_seed
 
 
 @dataclass(frozen=True)
@@ -26,22 +29,48 @@ class Outcome:
     tables: Tables
 
 
+@dataclass(frozen=True, eq=False)
 class Fitter:
     """Fits fresh models on rows of one corpus."""
 
-    def __init__(self, corpus: Corpus, scaling: Scaling, device: torch.device, start: Start | None = None) -> None:
-        self.start = start
-        self.extractor, self.scaling, self.device = corpus.extractor, scaling, device
-        self.examples = corpus.examples
-        if scaling == "subject":
-            self.examples = replace(self.examples, scalers=subject_scalers(self.examples, self.extractor.method))
+    corpus: Corpus
+    scaling: Scaling
+    optimizer: Optimizer
+    trainer: Trainer
+    seed: int
+    start: Start | None = None
+
+    @property
+    def extractor(self) -> Extractor:
+        return self.corpus.extractor
+
+    @cached_property
+    def examples(self) -> Examples:
+        examples = self.corpus.examples
+        if self.scaling == "subject":
+            return replace(examples, scalers=subject_scalers(examples, self.extractor.method))
+        return examples
+
+    def loop(self, number: int, **options: Any) -> Loop:
+        """The training settings of model `number`."""
+        return Loop(self.optimizer, self.trainer.arguments(), derive_seed(self.seed, number), **options)
+
+    def leaks(self, protocol: Protocol) -> list[str]:
+        """Every way that we know of in which these models can see their test data."""
+        leaks, findings = protocol.leaks(), self.corpus.findings
+        if shared := findings.shared_between_subjects + findings.shared_samples * (protocol.unit != "subject"):
+            more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
+            leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
+        if self.start and self.start.marks & self.corpus.marks:
+            leaks.append("The checkpoint that training started from was itself trained on some of these recordings.")
+        return leaks
 
     def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
         """A trained model, and what it chose on `validation`."""
         method = self.extractor.method
         shapes = train.shapes
         torch.manual_seed(loop.seed)
-        network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.device)
+        network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.trainer.device)
         if self.start:
             self.start.apply(network, self.extractor, train.classes)
         scaler = fit_scaler(train, method) if self.scaling == "train" else None

@@ -3,12 +3,20 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
@@ -29,13 +37,59 @@ def as_yaml(values: dict[str, Any]) -> str:
     return OmegaConf.to_yaml(values)
 
 
-def compose(overrides: Sequence[str], config_dir: Path | None = None) -> dict[str, Any]:
-    """The values of `conf/train.yaml` under `overrides`. `config_dir` holds more config groups."""
-    overrides = quote_paths(overrides)
-    if config_dir is not None:
-        overrides = [*overrides, f"hydra.searchpath=[{_quoted(f'file://{config_dir.absolute()}')}]"]
-    with short_errors(overrides), hydra.initialize_config_dir(str(resource("conf")), version_base="1.3"):
-        return plain(hydra.compose("train", overrides))
+@dataclass(frozen=True)
+class Command:
+    """What a user asked for. `folders` hold more config groups. `release` takes an earlier release's defaults."""
+
+    overrides: tuple[str, ...]
+    folders: tuple[Path, ...] = ()
+    config_name: str = "train"
+    release: int | None = None
+
+    @classmethod
+    def of(cls, overrides: Sequence[str], config_dir: str | PathLike[str] | None = None) -> "Command":
+        return cls(tuple(overrides), (Path(config_dir),) if config_dir else ())
+
+    def compose(self, *more: str) -> dict[str, Any]:
+        """The config's values, under the overrides and then `more`."""
+        overrides = quote_paths([*self.overrides, *more])
+        frozen = [resource("conf") / "released" / str(self.release)] if self.release else []
+        with short_errors(overrides), _own_hydra(*frozen, resource("conf"), *self.folders):
+            return plain(hydra.compose(self.config_name, overrides))
+
+    def as_released(self) -> list["Command"]:
+        """This command under each earlier release's defaults, newest first, where it makes sense there."""
+        releases = [int(folder.name) for folder in (resource("conf") / "released").iterdir() if folder.is_dir()]
+        commands = []
+        for release in sorted(releases, reverse=True):
+            with suppress(PhysiofuseError):
+                (command := replace(self, release=release)).compose()
+                commands.append(command)
+        return commands
+
+
+def compose(overrides: Sequence[str]) -> dict[str, Any]:
+    """The values of `conf/train.yaml` under `overrides`."""
+    return Command.of(overrides).compose()
+
+
+@contextmanager
+def _own_hydra(first: Path, *others: Path) -> Iterator[None]:
+    """Search these folders in order. Hydra keeps its state in singletons, which our caller may be using."""
+    singletons: dict[Any, Any] = Singleton._instances
+    kinds = (GlobalHydra, JobRuntime, VersionBase)
+    theirs = {kind: singletons.pop(kind) for kind in kinds if kind in singletons}
+    try:
+        hydra.version.setbase("1.3")
+        search_path = create_config_search_path(str(first))
+        for folder in others:
+            search_path.append("command-line", f"file://{folder.absolute()}")
+        Hydra.create_main_hydra2("train", search_path)
+        yield
+    finally:
+        for kind in kinds:
+            singletons.pop(kind, None)
+        singletons.update(theirs)
 
 
 _PATH_KEY = re.compile(r"\+{0,2}(\S*[._])?(root|dir|checkpoint|csv|storage)")
@@ -85,7 +139,7 @@ def short_errors(overrides: Sequence[str]) -> Iterator[None]:
 
 
 def _groups() -> list[str]:
-    return [path.name for path in resource("conf").iterdir() if path.is_dir()]
+    return [path.name for path in resource("conf").iterdir() if path.is_dir() and path.name != "released"]
 
 
 def _options(group: str) -> list[str]:
@@ -97,7 +151,7 @@ def _unknown_key(key: str, overrides: Sequence[str]) -> str:
     groups = _groups()
     choices = [override for override in overrides if override.partition("=")[0] in groups and "," not in override]
     try:
-        with hydra.initialize_config_dir(str(resource("conf")), version_base="1.3"):
+        with _own_hydra(resource("conf")):
             keys = [*groups, *_keys(OmegaConf.to_container(hydra.compose("train", choices)))]
     except HydraException:
         return f"{key} is not a setting. Add --cfg job to list them."

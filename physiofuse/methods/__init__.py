@@ -1,4 +1,4 @@
-"""Recipes that turn trials into predictions. Subclass `Method` to add one."""
+"""One recipe per method, from trials to predictions. Subclass `Method` to add one."""
 
 from physiofuse.methods.base import Method
 

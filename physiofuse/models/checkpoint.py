@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -97,6 +98,13 @@ def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None
         raise PhysiofuseError(f"{shown(path)} is damaged or no checkpoint: {first_line(error)}. {remedy}") from None
     model.network.to(device or ("cuda" if torch.cuda.is_available() else "cpu")).eval()
     return model
+
+
+def format_version(name_or_path: str | PathLike[str]) -> int | None:
+    """The format of a checkpoint, or None if it has none. `load` says what is wrong with such a file."""
+    with suppress(SafetensorError, OSError, KeyError, ValueError), safe_open(_find(name_or_path), "pt") as file:
+        return int((file.metadata() or {})["format_version"])
+    return None
 
 
 def _find(name_or_path: str | PathLike[str]) -> Path:

@@ -1,11 +1,13 @@
 """The base of every group of settings: typed, frozen, and strict about unknown keys."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from physiofuse.support.errors import PhysiofuseError, suggestion
+from physiofuse.support.releases import completed
 
 Share = Annotated[float, Field(ge=0, lt=1)]
 UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
@@ -15,6 +17,11 @@ class Settings(BaseModel):
     """Fields are config keys. Their defaults live in `conf/`, not here."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_any_release(cls, values: Any) -> Any:
+        return completed(cls, values) if isinstance(values, Mapping) else values
 
     @classmethod
     def parse(cls, values: Any, prefix: str = "") -> Self:

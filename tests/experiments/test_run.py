@@ -7,8 +7,7 @@ import pytest
 
 import physiofuse
 from physiofuse import PhysiofuseError, Signal, Trial
-from physiofuse.experiments.folds import Fitter
-from physiofuse.experiments.run import new_loop, read_corpus, run
+from physiofuse.experiments.run import new_fitter, read_corpus, run
 from tests.support import QUICK, TINY_DATA, Given, configure, noise, noise_trials
 
 LOGREG = ("experiment=baseline/logreg", "refit=false")
@@ -44,7 +43,7 @@ def test_a_fold_learns_nothing_from_its_test_rows(experiment):
     def first_fold(trials):
         corpus = read_corpus(config.replace(data=Given.of(trials)))
         split = config.protocol.splits(corpus.examples.table, config.seed)[0]
-        outcome = Fitter(corpus, "train", "cpu").evaluate(split, new_loop(config, 0))
+        outcome = (fitter := new_fitter(config, corpus)).evaluate(split, fitter.loop(0))
         return outcome.facts["chosen"], outcome.tables["predictions"]
 
     trials = noise_trials(6)

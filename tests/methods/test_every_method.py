@@ -9,8 +9,7 @@ import pytest
 import torch
 
 import physiofuse
-from physiofuse.experiments.folds import Fitter
-from physiofuse.experiments.run import new_loop, read_corpus
+from physiofuse.experiments.run import new_fitter, read_corpus
 from physiofuse.models import checkpoint
 from tests import replicas
 from tests.support import QUICK, ROOT, configure, named, noise, write_edf
@@ -44,8 +43,8 @@ def roots(tmp_path_factory):
 def trained(method):
     """A model fitted for two epochs on simulated data, and its examples."""
     config = configure(f"method={method}", *DATA, *QUICK)
-    fitter = Fitter(read_corpus(config), "train", torch.device("cpu"))
-    return fitter.fit(fitter.examples, fitter.examples.subset(NOTHING), new_loop(config, 0))[0], fitter.examples
+    fitter = new_fitter(config, read_corpus(config))
+    return fitter.fit(fitter.examples, fitter.examples.subset(NOTHING), fitter.loop(0))[0], fitter.examples
 
 
 def probabilities(model, examples):
@@ -84,9 +83,9 @@ def test_every_parameter_gets_a_gradient(method):
 
 def test_it_can_overfit_a_tiny_set(method):
     config = configure(f"method={method}", *DATA, "data.effect=0", "trainer.max_epochs=25", "optimizer.lr=0.01")
-    fitter = Fitter(read_corpus(config), "train", torch.device("cpu"))
+    fitter = new_fitter(config, read_corpus(config))
     tiny = fitter.examples.subset(np.flatnonzero(fitter.examples.table["order"] == 0))
-    model, _ = fitter.fit(tiny, tiny.subset(NOTHING), new_loop(config, 0, chosen={"C": 100, "aligner_epochs": 1}))
+    model, _ = fitter.fit(tiny, tiny.subset(NOTHING), fitter.loop(0, chosen={"C": 100, "aligner_epochs": 1}))
     assert probabilities(model, tiny).argmax(axis=1).tolist() == tiny.targets.tolist()
 
 

@@ -6,10 +6,6 @@ from physiofuse import read_recording
 from physiofuse.signals import heart
 
 
-def sine(hz, sfreq, seconds=20):
-    return np.sin(2 * np.pi * hz * np.arange(round(seconds * sfreq)) / sfreq)[None]
-
-
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize(("kind", "sfreq"), [("ecg", 128), ("ecg", 500), ("bvp", 64)])
 @pytest.mark.parametrize("resting", [50, 75, 130])

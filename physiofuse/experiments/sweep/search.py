@@ -1,10 +1,13 @@
 """The search: hold rows out, cross-validate each candidate on the rest, and score the winner once."""
 
+import glob
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import optuna
@@ -15,14 +18,16 @@ from physiofuse.evaluation.metrics import balanced_accuracy, confusions
 from physiofuse.evaluation.runs import Run, read_run
 from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.experiments import run as experiment
-from physiofuse.experiments.config import Config
+from physiofuse.experiments.config import Config, readings
 from physiofuse.experiments.corpus import Corpus
-from physiofuse.experiments.overrides import as_yaml, compose
+from physiofuse.experiments.overrides import Command, as_yaml
 from physiofuse.experiments.sweep.space import Sweep, overrides_of
-from physiofuse.experiments.sweep.study import SharedStudy
+from physiofuse.experiments.sweep.study import SharedStudy, stored_identity
 from physiofuse.io.output import write_csv, write_text
 from physiofuse.support.errors import PhysiofuseError, counted, first_line, shown
 from physiofuse.support.progress import log
+
+_HOME = Path("runs", "sweeps")
 
 
 @dataclass(frozen=True)
@@ -34,22 +39,46 @@ class Result:
     winner: Run | None
 
 
+def search(command: Command, folder: Path | None = None) -> Result:
+    """Resume the study that `command` began, under whichever release's defaults, or else begin one."""
+    searches = [Search(reading) for reading in readings(command)]
+    for each in searches:
+        for candidate in [folder] if folder else sorted(_HOME.glob(f"{glob.escape(each.base.name)}-*")):
+            if (stored := stored_identity(candidate)) is not None and not each.differences(stored):
+                return each.run(candidate)
+    return searches[0].run(folder)
+
+
 class Search:
-    def __init__(self, overrides: Sequence[str], config_dir: Path | None = None) -> None:
-        self.overrides, self.config_dir = list(overrides), config_dir
-        if not (values := compose(overrides, config_dir).get("sweep")):
+    """The data is read only once the settings are known to be those wanted."""
+
+    def __init__(self, command: Command) -> None:
+        self.command = command
+        if not (values := command.compose().get("sweep")):
             raise PhysiofuseError("No search space is chosen. Add sweep=NAME, such as sweep=aligned_fusion.")
         self.sweep, self.base = Sweep.parse(values, "sweep"), self.configure([])
         if self.base.protocol.leaks():
             raise PhysiofuseError("A search under protocol=window_kfold would tune the leak. Choose another protocol.")
-        dimensions = self.sweep.dimensions()  # a key that this experiment lacks fails now, not in every trial
-        compose([*overrides, *(f"{key}=null" for key in dimensions)], config_dir)
-        self.corpus = experiment.read_corpus(self.base)
+
+    @cached_property
+    def corpus(self) -> Corpus:
+        return experiment.read_corpus(self.base)
+
+    @cached_property
+    def held_out(self) -> list[tuple[str, str]]:
+        """The subject and trial of each trial that the search never sees."""
         table = self.corpus.examples.table
         outer = self._checked_splits(table, round(1 / self.sweep.holdout), "Raise sweep.holdout")
         held = table.iloc[np.concatenate([split.test for split in outer if split.fold == 0])]
-        self.held_out = sorted(set(zip(held["subject"], held["trial"], strict=True)))
-        self._checked_splits(table[~self._is_held(self.corpus)], self.sweep.folds, "Lower sweep.folds")
+        return sorted(set(zip(held["subject"], held["trial"], strict=True)))
+
+    def differences(self, stored: Mapping[str, Any]) -> list[str]:
+        """The keys in which a study's identity is another than this search's."""
+        changed = self.base.differences(stored) + ["sweep"] * (stored.get("sweep") != self._space())
+        return changed or ["recordings"] * (stored.get("recordings") != self.corpus.digest)
+
+    def _space(self) -> dict[str, Any]:
+        return self.sweep.model_dump(mode="json", exclude={"trials"})
 
     def _checked_splits(self, table: pd.DataFrame, folds: int, remedy: str) -> list[Split]:
         try:
@@ -58,15 +87,18 @@ class Search:
             raise PhysiofuseError(f"Too little data to search: {str(error).partition('. ')[0]}. {remedy}.") from None
 
     def configure(self, more: Sequence[str]) -> Config:
-        values = compose([*self.overrides, *more], self.config_dir)
+        values = self.command.compose(*more)
         return Config.from_dict({key: value for key, value in values.items() if key != "sweep"})
 
     def run(self, folder: Path | None) -> Result:
-        settings = {key: value for key, value in self.base.to_dict().items() if key not in ("cache_dir", "logger")}
-        identity = {**settings, "sweep": self.sweep.model_dump(exclude={"trials"}), "recordings": self.corpus.digest}
+        # A key that this experiment lacks fails now, not in every trial.
+        self.command.compose(*(f"{key}=null" for key in self.sweep.dimensions()))
+        searched = self.corpus.examples.table[~self._is_held(self.corpus)]
+        self._checked_splits(searched, self.sweep.folds, "Lower sweep.folds")
+        identity = {**self.base.identity(), "sweep": self._space(), "recordings": self.corpus.digest}
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
-        folder = folder or Path("runs", "sweeps", f"{self.base.name}-{digest}")
-        shared = SharedStudy(folder, json.loads(json.dumps(identity)), self.base.seed, self.sweep.prune)
+        folder = folder or _HOME / f"{self.base.name}-{digest}"
+        shared = SharedStudy(folder, identity, self.differences, self.base.seed, self.sweep.prune)
         subjects = counted(len({subject for subject, _ in self.held_out}), "subject")
         log.info(f"Working in {shown(folder)}; {len(self.held_out)} trials of {subjects} are held out")
         while "winner" not in shared.study.user_attrs:
@@ -112,7 +144,7 @@ class Search:
         for fold in range(self.sweep.folds):
             for number, split in enumerate(splits):
                 if split.fold == fold:
-                    predictions = fitter.evaluate(split, experiment.new_loop(config, number)).tables["predictions"]
+                    predictions = fitter.evaluate(split, fitter.loop(number)).tables["predictions"]
                     if predictions.isna().any(axis=None):
                         return np.nan
                     confusion = confusion + confusions(predictions, corpus.examples.classes).sum(axis=0)

@@ -10,6 +10,7 @@ from filelock import FileLock, Timeout
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
+from physiofuse.evaluation.runs import Differences
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.training.loop import derive_seed
 
@@ -41,10 +42,17 @@ def open_study(folder: Path) -> optuna.Study:
     return study
 
 
+def stored_identity(folder: Path) -> Mapping[str, Any] | None:
+    """The settings and data of the study in `folder`, if there is one."""
+    return open_study(folder).user_attrs.get("identity") if (folder / "study.log").exists() else None
+
+
 class SharedStudy:
     """A worker holds a lock for as long as its trial runs, which tells a running trial from a killed one."""
 
-    def __init__(self, folder: Path, identity: Mapping[str, Any], seed: int, prune: bool) -> None:
+    def __init__(
+        self, folder: Path, identity: Mapping[str, Any], differences: Differences, seed: int, prune: bool
+    ) -> None:
         self.folder, self.seed, self.study = folder, seed, open_study(folder)
         self.study.pruner = optuna.pruners.MedianPruner(n_startup_trials=4) if prune else optuna.pruners.NopPruner()
         self.turn = FileLock(folder / ".locks" / "turn")
@@ -53,7 +61,7 @@ class SharedStudy:
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
                 self.study.set_user_attr("identity", dict(identity))
             before = self.study.user_attrs["identity"]
-        if changed := [key for key in before if before[key] != identity.get(key)]:
+        if changed := differences(before):
             raise PhysiofuseError(
                 f"{shown(folder)} holds a sweep that differs in its {listed(changed)}. "
                 "Repeat its command to resume it, or choose another hydra.run.dir."

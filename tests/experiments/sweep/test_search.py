@@ -10,7 +10,8 @@ import pytest
 
 from physiofuse.evaluation.runs import read_run
 from physiofuse.experiments.folds import Fitter
-from physiofuse.experiments.sweep.search import Search, trials_of
+from physiofuse.experiments.overrides import Command
+from physiofuse.experiments.sweep.search import search, trials_of
 from physiofuse.experiments.sweep.study import open_study
 from physiofuse.training.loop import derive_seed
 from tests.support import ROOT, command, wait_for
@@ -43,7 +44,7 @@ def test_the_search_never_sees_the_rows_of_the_final_score(tmp_path, monkeypatch
         return evaluate(self, split, loop)
 
     monkeypatch.setattr(Fitter, "evaluate", spy)
-    winner = Search([*SWEEP, "sweep.trials=2", f"protocol={protocol}"]).run(tmp_path).winner
+    winner = search(Command.of([*SWEEP, "sweep.trials=2", f"protocol={protocol}"]), tmp_path).winner
     tested = set(map(tuple, winner.predictions[["subject", "trial"]].to_numpy()))
     assert (len(tested), len(set(seen)), tested & set(seen)) == (8, 24, set())
     assert protocol == "within_subject" or not {subject for subject, _ in tested} & {subject for subject, _ in seen}
@@ -63,7 +64,7 @@ def test_trials_that_raise_or_give_nan_are_recorded_and_poor_ones_pruned(tmp_pat
         return replace(outcome, tables={**outcome.tables, "predictions": table.assign(**changes)})
 
     monkeypatch.setattr(Fitter, "evaluate", unreliable)
-    trials = Search([*SWEEP, "sweep.trials=7"]).run(tmp_path).trials.sort_values("number")
+    trials = search(Command.of([*SWEEP, "sweep.trials=7"]), tmp_path).trials.sort_values("number")
     assert trials["state"].tolist() == ["fail", "fail", *["complete"] * 4, "pruned"]
     assert trials["error"].tolist()[:2] == ["out of memory", "its score is not a number"]
 

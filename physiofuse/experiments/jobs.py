@@ -1,0 +1,66 @@
+"""The models of one run, each kept in the run's workspace, logged, and able to resume."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from physiofuse.evaluation.metrics import balanced_accuracy, confusions
+from physiofuse.evaluation.runs import Run, Workspace, read_run
+from physiofuse.evaluation.splits import Split
+from physiofuse.experiments.folds import Fitter, Outcome
+from physiofuse.models import checkpoint
+from physiofuse.support.progress import log
+from physiofuse.training.loggers import Logger, Session
+from physiofuse.training.loop import Loop
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """`settings` are only handed to the logger, to be shown beside the curves."""
+
+    fitter: Fitter
+    workspace: Workspace
+    logger: Logger
+    settings: Mapping[str, Any]
+
+    def fold(self, number: int, split: Split) -> Outcome:
+        name = f"fold_{split.fold}" if split.subject is None else f"model_{number}"
+        part = self.workspace.part(name)
+        if (part / "metrics.json").exists():
+            log.info(f"{name}: finished earlier")
+        else:
+            started = time.perf_counter()
+            with self._kept_loop(number, name) as (loop, session):
+                outcome = self.fitter.evaluate(split, loop)
+                confusion = confusions(outcome.tables["predictions"], self.fitter.examples.classes).sum(axis=0)
+                score = float(balanced_accuracy(confusion))
+                session.record({"balanced_accuracy": score, **outcome.facts["chosen"]})
+            Run(part, {"facts": {**outcome.facts, "balanced_accuracy": score}}, outcome.tables).save()
+            owner = "" if split.subject is None else f" of {split.subject}"
+            log.info(f"fold {split.fold}{owner}: balanced accuracy {score:.3f} ({time.perf_counter() - started:.0f} s)")
+        saved = read_run(part)
+        return Outcome(saved.metrics["facts"], saved.tables)
+
+    def refit(self, metrics: Mapping[str, Any]) -> None:
+        """Train on every row, with the median of what the folds chose on their validation rows, and save that."""
+        fitter, folds = self.fitter, metrics["folds"]
+        chosen = pd.DataFrame([fold["chosen"] for fold in folds]).median().to_dict()
+        log.info("refitting on all the data")
+        with self._kept_loop(len(folds), "refit", chosen=chosen) as (loop, _):
+            model = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)[0]
+        provenance = {key: metrics[key] for key in ("name", "example", "trial", "protocol", "seed", "versions")}
+        data = {key: metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}
+        provenance |= {"data": data, "chosen": chosen, "scaling_note": metrics["scaling_note"]}
+        provenance["recordings"] = sorted(fitter.corpus.marks | (fitter.start.marks if fitter.start else set()))
+        checkpoint.save(replace(model, provenance=provenance), self.workspace.folder / "model.safetensors")
+
+    @contextmanager
+    def _kept_loop(self, number: int, name: str, **options: Any) -> Iterator[tuple[Loop, Session]]:
+        with self.logger.session(self.workspace.folder, name, self.settings) as session:
+            options |= {"title": name.replace("_", " "), "folder": self.workspace.part(name)}
+            yield self.fitter.loop(number, logger=session.for_stage, **options), session

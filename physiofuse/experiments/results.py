@@ -1,0 +1,57 @@
+"""What the folds of a run add up to: the tables, and their part of `metrics.json`."""
+
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from physiofuse.datasets.base import Dataset, name_of
+from physiofuse.evaluation.metrics import per_trial, scores
+from physiofuse.evaluation.splits import Protocol
+from physiofuse.experiments.folds import Fitter, Outcome
+from physiofuse.methods.base import Tables
+from physiofuse.models.model import SUBJECT_SCALING
+
+_LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
+
+
+def pool(
+    outcomes: Sequence[Outcome], fitter: Fitter, protocol: Protocol, data: Dataset
+) -> tuple[dict[str, Any], Tables]:
+    """The metrics and the tables of all folds together."""
+    names = dict.fromkeys(name for outcome in outcomes for name in outcome.tables)
+    tables = {
+        name: pd.concat([o.tables[name] for o in outcomes if name in o.tables], ignore_index=True) for name in names
+    }
+    corpus, method, layout = fitter.corpus, fitter.extractor.method, fitter.extractor.layout
+    classes, table = corpus.examples.classes, corpus.examples.table
+    tables |= method.describe(layout, corpus.examples)
+    planted = data.planted_lags()
+    reference = planted.get(next(iter(layout)), 0.0)
+    metrics = {
+        "method": method.name,
+        "classes": list(classes),
+        "example": scores(tables["predictions"], classes),
+        "trial": scores(per_trial(tables["predictions"], classes), classes),
+        **method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
+        "protocol": {"name": protocol.name, "leaks": fitter.leaks(protocol), "notes": protocol.notes(table)},
+        "scaling": fitter.scaling,
+        "scaling_note": SUBJECT_SCALING if fitter.scaling == "subject" else None,
+        "data": {
+            "name": name_of(data),
+            "credit": data.credit(),
+            "subjects": table["subject"].nunique(),
+            "trials": table["entry"].nunique(),
+            "modalities": list(layout),
+            "settings": data.model_dump(mode="json"),
+            "cautions": corpus.findings.cautions,
+            "notes": corpus.notes(),
+            "skipped": [{"source": item.source, "reason": item.reason} for item in corpus.findings.skipped],
+        },
+        "folds": [outcome.facts for outcome in outcomes],
+        "seed": fitter.seed,
+        "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
+    }
+    return metrics, tables
