@@ -12,6 +12,7 @@ from typing import Any
 import hydra
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
@@ -83,7 +84,7 @@ def _own_hydra(first: Path, *others: Path) -> Iterator[None]:
         hydra.version.setbase("1.3")
         search_path = create_config_search_path(str(first))
         for folder in others:
-            search_path.append("command-line", f"file://{folder.absolute()}")
+            search_path.prepend("command-line", f"file://{folder.absolute()}", SearchPathQuery(provider="schema"))
         Hydra.create_main_hydra2("train", search_path)
         yield
     finally:
