@@ -7,6 +7,7 @@ preprocess:
 optimizer:
   lr: 0.001
   batch_size: 64
+  epoch_steps: [1, 60] # a long recording holds many windows of few people, whom one whole pass would learn by heart
   patience: 4
 trainer:
   max_epochs: 20

@@ -13,7 +13,8 @@ defaults:
 
 name: run # names the run folder and the logger's group; each experiment sets its own
 seed: 0
-scaling: train # train: the training rows' statistics. subject: each subject's own unlabelled data
+scaling: train # train: the training rows' statistics. baseline: less each subject's rest. subject: by all their data
+calibration_s: 120 # for baseline, where none is marked: this much of a subject's first trial is their rest
 refit: true # train once more on all the data and save model.safetensors
 cache_dir: ${oc.env:XDG_CACHE_HOME,'~/.cache'}/physiofuse # features and downloads; null caches no features
 
@@ -33,6 +34,8 @@ optimizer:
   lr: 0.001
   weight_decay: 0.01
   batch_size: 16
+  epoch_steps: null # [least, most]: repeat a small set's examples in each epoch, or take part of a large set's
+  schedule: constant # cosine warms the rate up and lets it fall to 0; it keeps the last epoch, so it trains on validation rows too
   patience: 10 # epochs without a lower validation loss before stopping; null never stops
   balance_classes: true
   label_smoothing: 0.0

@@ -9,8 +9,8 @@ import numpy as np
 
 from physiofuse import Signal, Trial
 from physiofuse.datasets import Dataset
-from physiofuse.experiments.config import Config
-from physiofuse.experiments.overrides import compose
+from physiofuse.experiments.config import configure as configure_command
+from physiofuse.experiments.overrides import Command
 from physiofuse.preprocessing.pipeline import formats_of
 
 ROOT = Path(__file__).parent.parent
@@ -20,7 +20,7 @@ QUICK = ("protocol.folds=2", "trainer.max_epochs=2")
 
 
 def configure(*overrides, **replacements):
-    return Config.from_dict(compose(overrides)).replace(**replacements)
+    return configure_command(Command.of(overrides)).replace(**replacements)
 
 
 def prepare(trial, *overrides, modalities=None):

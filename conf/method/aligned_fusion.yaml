@@ -1,14 +1,19 @@
 _target_: physiofuse.methods.aligned_fusion.AlignedFusion
 fusion: aligned # aligned: along DTW paths. basic: at equal times. random: each modality shuffled
+frames: body # body: measures such as beat rate, for an ensemble that takes masks. spectra: the paper's, for its CNNs
 window_s: 2.0
 hop_s: 0.5
 segment_s: 10.0 # one example; null takes whole trials
 bands: {theta: [4, 8], alpha: [8, 13], beta: [13, 30]} # the colours of an EEG frame, in Hz
 montage: null # one of MNE's; null finds the electrodes by name
-image_size: 16
-with_level: [hr, eda, temp, fnirs] # slow signals, whose frames hold their level beside their spectrum
-hidden: 64 # the width of each LSTM
-dropout: 0.1
+image_size: 8
+with_level: [hr, eda, temp, fnirs] # slow signals, whose spectra hold their level too. With frames=body, only the aligner reads spectra
+hidden: 32 # the width of each LSTM
+dropout: 0.25
+# For frames=body:
+members: 1 # BiLSTMs in the ensemble, beside four perceptrons for each, and a linear classifier
+offset: 0.7 # in training, shift each example's levels at random, by this share of how much people differ
+modality_dropout: 0.15 # in training, the chance that an example loses a modality
 
 aligner:
   kind: deep_cca # or soft_dtw, which trains on expected paths; or ctw, which is linear
@@ -25,6 +30,8 @@ aligner:
   gamma: 0.3 # the temperature of soft_dtw
   dropout: 0.3
   lr: 0.003
+  batch_size: 16 # trials; null takes optimizer.batch_size
   epochs: 40 # at most trainer.max_epochs
   warmup_epochs: 15 # on a straight path, at the lag that suits all trials best
   warmup_blur_s: 2.0 # smoothing during the warm-up, so that the straight path tolerates other lags
+  least_coupling: 0.05 # a modality that correlates less than this above chance on validation rows is not aligned; null aligns all

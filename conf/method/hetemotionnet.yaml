@@ -11,4 +11,5 @@ meta_paths: 3
 layers: 3 # of the graph transformer
 hidden: 64
 dropout: 0.2 # on the inputs
+offset: ${oc.select:_offset,0.5} # in training, shift each node's level at random by this many deviations, as another person's would be
 negative_slope: 0.01

@@ -75,9 +75,30 @@ def padded(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
     return pad_sequence(list(sequences.split(list(lengths))), batch_first=True)
 
 
-def centred(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
-    """Each sequence less its own mean: what differs between subjects says nothing about timing."""
-    return torch.cat([part - part.mean(dim=0) for part in sequences.split(list(lengths))])
+def centred(sequences: Tensor, lengths: Sequence[int], counts: Tensor | None = None) -> Tensor:
+    """Each sequence less its own mean: what differs between subjects says nothing about timing.
+
+    Values that are NaN, or where `counts` is False, play no part and become 0.
+    """
+    counts = ~sequences.isnan() if counts is None else counts
+    values = sequences.nan_to_num() * counts
+    return (values - _means(values, counts, lengths)) * counts
+
+
+def standardised(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
+    """As `centred`, and with a variance of 1 in each sequence."""
+    values = centred(sequences, lengths)
+    return values / (_means(values.square(), ~sequences.isnan(), lengths) + 1e-12).sqrt()
+
+
+def _means(values: Tensor, counts: Tensor, lengths: Sequence[int]) -> Tensor:
+    """For each frame, the mean of its sequence."""
+    sizes = torch.tensor(list(lengths), device=values.device)
+    owners = torch.repeat_interleave(sizes, output_size=len(values))
+    sums, numbers = (
+        part.new_zeros(len(lengths), *part.shape[1:]).index_add(0, owners, part) for part in (values, counts.to(values))
+    )
+    return (sums / numbers.clamp(min=1)).index_select(0, owners)
 
 
 def smoothed(sequences: Tensor, lengths: Sequence[int], sigma: float) -> Tensor:

@@ -1,4 +1,4 @@
-"""Find how much of a score is leakage: folds over windows, trials and subjects, beside two controls."""
+"""Find how much of a score is leakage: folds over windows, trials and subjects, beside controls."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,16 @@ def main(arguments: Sequence[str]) -> None:
 
     found = audit(*overrides, folder=folder, config_dir=config_dir)
     say(f"\n{found.title}: balanced accuracy per example, with its 95% interval\n", "bold")
-    rows = [
-        [
-            f"{unit} ({protocol})",
-            *(f"{row.balanced_accuracy:.3f} ({span([row.ci95_low, row.ci95_high])})" for row in cells.itertuples()),
-        ]
-        for (unit, protocol), cells in found.table.groupby(["folds_over", "protocol"], sort=False)
-    ]
-    print_table(["folds over", *found.table["data"].unique()], rows)
+    table = found.table
+    cells = {
+        (row.folds_over, row.data): f"{row.balanced_accuracy:.3f} ({span([row.ci95_low, row.ci95_high])})"
+        for row in table.itertuples()
+    }
+    protocols = dict(zip(table["folds_over"], table["protocol"], strict=True))
+    print_table(
+        ["folds over", *(f"{unit} ({protocol})" for unit, protocol in protocols.items())],
+        [[data, *(cells.get((unit, data)) for unit in protocols)] for data in table["data"].unique()],
+    )
     for unit, reason in found.left_out.items():
         say(f"Folds over {unit} were left out. {reason}")
     for sentence in found.verdict:

@@ -43,7 +43,9 @@ def main(arguments: Sequence[str]) -> None:
     for note in recording.notes:
         log.warning(note)
     wanted = (
-        [modality_name(name) for name in options.modalities.split(",")] if options.modalities else recording.signals
+        [modality_name(name) for name in options.modalities.split(",")]
+        if options.modalities
+        else recording.usual_signals()
     )
     if not wanted or not set(wanted) <= set(recording.signals):
         have = listed(recording.signals) or "no recognised channel"

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from typing import ClassVar
 
 from pydantic import field_validator
 
@@ -38,6 +38,8 @@ class Dataset(Settings):
     `modalities` are those to use, the time reference first; None takes all that were recorded.
     """
 
+    result_name: ClassVar[str] = ""
+
     modalities: tuple[Modality, ...] | None = None
     skip_bad: bool = False
 
@@ -68,7 +70,7 @@ class Dataset(Settings):
         """Sentences about trials of one subject that overlap in time."""
         return []
 
-    def skip(self, source: str | Path, error: PhysiofuseError) -> Skipped:
+    def skip(self, source: object, error: PhysiofuseError) -> Skipped:
         """Raise `error`, unless `skip_bad` allows going on without `source`."""
         if not self.skip_bad:
             raise PhysiofuseError(f"{error} To go on without it, set data.skip_bad=true.") from None
@@ -77,4 +79,4 @@ class Dataset(Settings):
 
 def name_of(dataset: Dataset) -> str:
     """How results name a data set."""
-    return type(dataset).__name__.lower()
+    return dataset.result_name or type(dataset).__name__.lower()

@@ -1,5 +1,6 @@
 """What reading a data set brings to light."""
 
+import re
 from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,11 +13,16 @@ from physiofuse.support.errors import PhysiofuseError, listed
 
 @dataclass
 class Findings:
-    """Notes with the trials that they concern, what was left out, and doubts about the whole set."""
+    """Notes with the trials that they concern, what was left out, and doubts about the whole set.
 
-    notes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    Notes that differ only in their seconds count as one.
+    """
+
+    notes: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
     skipped: list[Skipped] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
+    masked: dict[str, float] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
     shared_samples: list[str] = field(default_factory=list)
     shared_between_subjects: list[str] = field(default_factory=list)
 
@@ -28,7 +34,7 @@ class Findings:
 
     def add(self, trial: str, notes: Iterable[str]) -> None:
         for note in dict.fromkeys(notes):
-            self.notes[note].append(trial)
+            self.notes[re.sub(r"[\d.e+]+ s\b", "", note)].setdefault(trial, note)
 
     def sentences(self) -> list[str]:
         def who(names: Sequence[str]) -> str:
@@ -38,7 +44,20 @@ class Findings:
         for skipped in self.skipped:
             reasons[skipped.reason].append(skipped.source)
         lines = [f"Skipped {len(names)} ({who(names)}): {reason}" for reason, names in reasons.items()]
-        return lines + [f"{who(names)}: {note}" for note, names in self.notes.items()]
+        if self.masked:
+            shares = ", ".join(
+                f"{modality} in {share:.1%}".replace("in 0.0%", "in under 0.1%")
+                for modality, share in self.masked.items()
+            )
+            lines.append(f"Masked as missing or poor, and scored all the same: {shares} of the frames.")
+        lines += self.remarks
+        for by_trial in self.notes.values():
+            (first, note), *others = by_trial.items()
+            if len(set(by_trial.values())) == 1:
+                lines.append(f"{who(list(by_trial))}: {note}")
+            else:
+                lines.append(f"{first}: {note}; likewise {len(others)} more")
+        return lines
 
 
 class Copies:

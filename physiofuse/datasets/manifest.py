@@ -14,7 +14,7 @@ from physiofuse.datasets.base import Caution, Item
 from physiofuse.datasets.manifest_rows import Entry, Listing, read_listing
 from physiofuse.datasets.ratings import Rated
 from physiofuse.io.recording import read_recording
-from physiofuse.signals.channels import unused_overrides
+from physiofuse.signals.channels import MODALITIES, unused_overrides
 from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.settings import UserPath
@@ -46,11 +46,13 @@ class Manifest(Rated):
         def read(path: Path, sfreq: float | None, modality: str | None) -> Trial:
             return read_recording(path, sfreq=sfreq, modality=modality, channels=self.channels, encoding=self.encoding)
 
+        rows = sorted((entry for entries in listing.trials for entry in entries), key=lambda entry: -entry.line)
+        listed_at = {entry.path: entry.line for entry in rows}  # files count as recorded in the order listed
         owners: dict[str, Entry] = {}
         checked: set[tuple[Path, str]] = set()
         for entries in listing.trials:
             try:
-                trial = self._assemble(entries, read)
+                trial = self._assemble(entries, read, min(listed_at[entry.path] for entry in entries))
             except PhysiofuseError as error:
                 yield self.skip(f"trial {entries[0].trial} of subject {entries[0].subject}", error)
                 continue
@@ -88,7 +90,7 @@ class Manifest(Rated):
                 "That leaks into the test rows: remove one, or correct its subject.",
             )
 
-    def _assemble(self, entries: Sequence[Entry], read: Reader) -> Trial:
+    def _assemble(self, entries: Sequence[Entry], read: Reader, order: int) -> Trial:
         signals: dict[str, Signal] = {}
         baseline: dict[str, Signal] = {}
         notes: list[str] = []
@@ -111,6 +113,7 @@ class Manifest(Rated):
             notes.append("its devices differ in length by more than 1 s; only the time that all cover is used")
         first = entries[0]
         trial = Trial(signals, first.subject, first.trial, first.label, baseline=baseline, notes=tuple(notes))
+        trial = replace(trial, onset=first.onset, order=order)
         if first.rating is None:
             return trial
         return replace(trial, label=self.classify(first.rating), ratings={str(self.target): first.rating})
@@ -131,7 +134,10 @@ class Manifest(Rated):
 
         for modality, signal in more.items():
             if (known := signals.get(modality)) is not None:
-                if twice := [name for name in signal.channels if name in known.channels]:
+                twice = [name for name in signal.channels if name in known.channels]
+                if twice and modality not in MODALITIES:  # most devices have an accelerometer: each keeps its own
+                    signal = replace(signal, channels=tuple(f"{c} #{len(known.channels)}" for c in signal.channels))
+                elif twice:
                     problem = (
                         f"trial {entry.trial} of subject {entry.subject} already has {modality} {listed(twice, 4)}."
                     )

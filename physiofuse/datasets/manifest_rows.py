@@ -60,7 +60,7 @@ def read_listing(path: Path, target: str | None, rated: bool, encoding: str | No
     table = read_table(path, ["path", "subject", *([column] if target else [])], encoding)
     notes = [*table.notes, *_check_columns(table, column)]
     numbers = table.numbers([*_NUMBERS, *([column] if rated else [])])
-    entries = [_entry(table, row, numbers[row.line], column, rated) for row in table.rows]
+    entries = [_entry(path.parent, table, row, numbers[row.line], column, rated) for row in table.rows]
     _check_spellings(table, "subject", table.rows)
     if not rated:
         _check_spellings(table, column, table.rows)
@@ -110,7 +110,7 @@ def _check_columns(table: Table, target: str) -> list[str]:
     )
 
 
-def _entry(table: Table, row: Row, numbers: dict[str, float], column: str, rated: bool) -> Entry:
+def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], column: str, rated: bool) -> Entry:
     for name in ("path", "subject"):
         if not row[name]:
             raise table.error(row, f"{name} is empty. Fill it in, or start the line with #.")
@@ -125,7 +125,7 @@ def _entry(table: Table, row: Row, numbers: dict[str, float], column: str, rated
         raise table.error(row, str(error)) from None
     return Entry(
         line=row.line,
-        path=_locate(table.path.parent, row),
+        path=_locate(folder, row),
         subject=row["subject"],
         trial=row["trial"],
         label=None if rated else row[column] or None,

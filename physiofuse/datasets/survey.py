@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from physiofuse.datasets.base import Item, Skipped
 from physiofuse.datasets.findings import Copies, Findings
+from physiofuse.signals.quality import beat_notes, screened
 from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError, listed
@@ -57,7 +58,9 @@ def survey(items: Iterable[Item]) -> Survey:
             modality.rates.add(signal.sfreq)
             modality.units.add(signal.unit)
             modality.durations.append(signal.duration)
-            findings.add(trial.name, repair(signal, name).notes)
+            repaired = repair(signal, name)
+            beats = beat_notes(repaired.signal, name) if repaired.signal else []
+            findings.add(trial.name, [*repaired.notes, *screened(signal, name)[1], *beats])
 
     found.problems += [*findings.cautions, *findings.sentences(), *copies.between_subjects[:5]]
     for name, modality in found.modalities.items():

@@ -3,7 +3,12 @@
 import pandas as pd
 
 REAL, PERMUTED, NOISE = "as given", "labels permuted", "signals replaced by noise"
+TIME, MOVEMENT = "time alone", "accelerometer alone"
 _NOTABLE = 0.05
+_CONFOUNDS = {
+    TIME: ("the time since the recording began", "the order of the protocol"),
+    MOVEMENT: ("the accelerometer", "how people moved"),
+}
 
 
 def verdict(table: pd.DataFrame) -> list[str]:
@@ -45,6 +50,17 @@ def verdict(table: pd.DataFrame) -> list[str]:
         else:
             finding = f"is not clearly above chance ({chance:.2f}) and its controls ({controls})"
         sentences.append(f"With folds over {unit}, {score(unit):.2f} {finding}.")
+        for data, (source, cause) in _CONFOUNDS.items():
+            if (unit, data) not in cells:
+                continue
+            alone = f"{source} alone, which scores {score(unit, data):.2f}"
+            doubt = f": its score may come from {cause}" * above_chance(unit, data)
+            if score(unit) <= score(unit, data):
+                sentences.append(f"The model does no better than {alone}{doubt}.")
+            elif not cells[unit, REAL].ci95_low > score(unit, data):
+                sentences.append(f"The model is not clearly better than {alone}{doubt}.")
+            else:
+                sentences.append(f"The model is better than {alone}.")
         if cells[unit, REAL].ci95_high < chance:
             sentences.append(
                 "Read a score below chance as chance. With few trials, what a test fold has more of, "

@@ -15,11 +15,13 @@ from physiofuse.evaluation.splits import Protocol, ProtocolName
 from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
 from physiofuse.experiments import run as experiment
 from physiofuse.experiments.config import configure
+from physiofuse.experiments.controls import confounds
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.overrides import Command
+from physiofuse.features.cache import FeatureCache
 from physiofuse.io.output import write_csv, write_json
-from physiofuse.models.model import SUBJECT_SCALING
+from physiofuse.models.scaling import NOTES
 from physiofuse.report.scores import plot_audit
 from physiofuse.report.style import save
 from physiofuse.signals.trial import Signal, Trial
@@ -59,11 +61,15 @@ def audit(
         corpora = {REAL: real, PERMUTED: _permuted(real, config.seed), NOISE: experiment.read_corpus(noisy, quiet=True)}
         fitters = {data: experiment.new_fitter(config, corpus) for data, corpus in corpora.items()}
         cells = [(unit, data) for unit in protocols for data in corpora]
+        for data, corpus in confounds(real, config.data, config.preprocess, FeatureCache(config.cache_dir)).items():
+            fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None)
+            cells += [(unit, data) for unit in protocols if unit != "windows"]
+        cells.sort(key=lambda cell: list(protocols).index(cell[0]))
         rows = [_cell(fitters[data], protocols[unit], unit, data) for unit, data in track(cells, "Audit", len(cells))]
     table = pd.DataFrame(rows)
     other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
     sentences = [*verdict(table), *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1)]
-    sentences += [SUBJECT_SCALING] * (config.scaling == "subject")
+    sentences += [NOTES[config.scaling]] if config.scaling in NOTES else []
 
     write_csv(out / "audit.csv", table)
     title = f"{config.name} on {name_of(config.data)} data"
@@ -142,14 +148,19 @@ class _Noise(Dataset):
     def class_order(self) -> tuple[str, ...]:
         return self.source.class_order()
 
-    def skip(self, source: str | Path, error: PhysiofuseError) -> Skipped:
+    def skip(self, source: object, error: PhysiofuseError) -> Skipped:
         return self.source.skip(source, error)
 
     def trials(self) -> Iterator[Item]:
         rng = np.random.default_rng(0)
 
         def noise(signals: Mapping[str, Signal]) -> dict[str, Signal]:
-            return {m: replace(s, data=rng.standard_normal(s.data.shape, np.float32)) for m, s in signals.items()}
+            # A rate or a saturation about 0 would be masked as impossible, and leave nothing to test.
+            levels = {"hr": 70, "spo2": 95}
+            return {
+                m: replace(s, data=rng.standard_normal(s.data.shape, np.float32) + levels.get(m, 0))
+                for m, s in signals.items()
+            }
 
         for item in self.source.trials():
             yield (

@@ -5,7 +5,7 @@ from typing import Any
 
 import hydra
 from omegaconf import OmegaConf
-from pydantic import NonNegativeInt, SerializeAsAny
+from pydantic import NonNegativeInt, PositiveFloat, SerializeAsAny
 
 from physiofuse.datasets.base import Dataset
 from physiofuse.evaluation.splits import Protocol
@@ -13,7 +13,7 @@ from physiofuse.experiments.overrides import Command
 from physiofuse.methods.base import Method
 from physiofuse.models.checkpoint import format_version
 from physiofuse.models.finetuning import Finetune
-from physiofuse.models.model import Scaling
+from physiofuse.models.scaling import Scaling
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.support.errors import PhysiofuseError, first_line
 from physiofuse.support.releases import completed, current_path
@@ -30,6 +30,7 @@ class Config(Settings):
     name: str
     seed: NonNegativeInt
     scaling: Scaling
+    calibration_s: PositiveFloat
     refit: bool
     cache_dir: UserPath | None
     data: SerializeAsAny[Dataset]
@@ -62,6 +63,11 @@ class Config(Settings):
         config.logger.check()
         config.finetune.start(config.method)
         return config
+
+    @property
+    def calibration(self) -> float | None:
+        """`calibration_s`, where the scaling uses it."""
+        return self.calibration_s if self.scaling == "baseline" else None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `from_dict` reads back."""

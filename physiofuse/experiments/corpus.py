@@ -3,19 +3,21 @@
 import hashlib
 import json
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pandas as pd
 
 from physiofuse.datasets.base import Dataset, Item, Skipped
 from physiofuse.datasets.findings import Copies, Findings
-from physiofuse.features.cache import Entry, FeatureCache
+from physiofuse.features.cache import FeatureCache
 from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Method
-from physiofuse.models.extraction import Extractor
+from physiofuse.models.extraction import Collection, Extractor
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
+from physiofuse.signals.channels import MODALITIES
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError, counted
 from physiofuse.support.ordering import natural_order
@@ -31,6 +33,8 @@ class Corpus:
     findings: Findings
     digest: str
     marks: frozenset[str]
+    recorded: frozenset[str] = frozenset()
+    """The modalities that any trial has, used or not."""
 
     def notes(self) -> list[str]:
         """What reading found, and how the method adapts to it."""
@@ -50,7 +54,12 @@ class Corpus:
 
 
 def extract(
-    dataset: Dataset, preprocess: Preprocess, method: Method, cache: FeatureCache, like: Layout | None = None
+    dataset: Dataset,
+    preprocess: Preprocess,
+    method: Method,
+    cache: FeatureCache,
+    like: Layout | None = None,
+    calibration_s: float | None = None,
 ) -> Corpus:
     """Read a data set, one trial at a time.
 
@@ -67,11 +76,11 @@ def extract(
             yield item
 
     def extractor() -> Extractor:
-        layout = preprocess.layout(recorded, dataset.modalities)
+        layout = preprocess.layout(recorded, dataset.modalities, method.takes_masks)
         for modality, entry in (like or {}).items():
             if modality in layout and set(layout[modality].channels) == set(entry.channels):
                 layout[modality] = layout[modality].replace(channels=entry.channels)
-        return Extractor(preprocess, method, layout)
+        return Extractor(preprocess, method, layout, calibration_s)
 
     stream = iter(track(surveyed(), "Reading trials"))
     builder = _Builder(dataset, cache)
@@ -86,7 +95,7 @@ def extract(
             break
         builder.add(item)
     else:
-        return builder.finish()
+        return builder.finish(recorded)
 
     for _ in stream:
         pass
@@ -95,7 +104,7 @@ def extract(
     method.check(builder.extractor.layout)
     for item in track(dataset.trials(), "Reading trials", len(recorded)):
         builder.add(item)
-    return builder.finish()
+    return builder.finish(recorded)
 
 
 class _Builder:
@@ -103,11 +112,14 @@ class _Builder:
         self.dataset, self.cache = dataset, cache
         self.extractor: Extractor | None = None
         self.findings = Findings()
-        self.entries: list[Entry] = []
-        self.tables: list[pd.DataFrame] = []
         self.copies = Copies()
         self.marks: set[str] = set()
         self.hash = hashlib.sha256()
+
+    @cached_property
+    def collection(self) -> Collection:
+        assert self.extractor is not None
+        return Collection(self.extractor, self.cache, self.findings)
 
     def add(self, trial: Item) -> None:
         if not isinstance(trial, Trial):
@@ -116,10 +128,11 @@ class _Builder:
         assert self.extractor is not None
         if trial.label is None or not trial.subject or not trial.id:
             raise PhysiofuseError(f"{trial.name} lacks a subject, an id or a label. Training needs all three.")
-        digests = self.copies.check(trial, [entry.source for entry in self.extractor.layout.values()])
+        used = [entry.source for entry in self.extractor.layout.values()]
+        trial = replace(trial, signals={m: s for m, s in trial.signals.items() if m in (*MODALITIES, *used)})
+        digests = self.copies.check(trial, used)
         try:
-            entry = self.extractor.entry(trial, self.cache, digests)
-            self.tables.append(self.extractor.rows(trial, entry, len(self.entries), self.findings))
+            self.collection.add(trial, digests)
         except UnusableTrial as error:
             self.findings.skipped.append(Skipped(trial.name, str(error).removeprefix(f"{trial.name}: ")))
             return
@@ -128,18 +141,25 @@ class _Builder:
                 raise
             self.findings.skipped.append(self.dataset.skip(trial.name, error))
             return
-        self.entries.append(entry)
         self.marks |= {
             signal.crop(0, 1).digest()[:12] for signal in trial.signals.values() if signal.crop(0, 1).is_varied()
         }
         self.marks |= {mark for signal in trial.signals.values() for mark in signal.landmarks()[:1]}
         self.hash.update(json.dumps([trial.subject, trial.id, trial.label, digests]).encode())
 
-    def finish(self) -> Corpus:
-        if self.extractor is None or not self.entries:
+    def finish(self, recorded: Sequence[Layout]) -> Corpus:
+        if self.extractor is None or not self.collection.entries:
             reasons = " ".join(self.findings.sentences()[:3]) or "Check data.root and data.subjects."
             raise PhysiofuseError(f"The data set gave no usable trial. {reasons}")
-        table = pd.concat(self.tables, ignore_index=True)
+        examples = self.collection.examples()
+        table, counts = examples.table, Counter(modality for formats in recorded for modality in formats)
+        self.findings.remarks += [
+            f"{modality} is not used, as only {count} of {len(recorded)} trials have it. "
+            "experiment=aligned_fusion and baseline/features use it where it is present."
+            for modality, count in counts.items()
+            if self.dataset.modalities is None and modality in MODALITIES and count <= len(recorded) / 2
+            if modality not in self.extractor.layout
+        ]
         labels = Counter(table["label"])
         classes = tuple(name for name in self.dataset.class_order() if name in labels)
         classes += tuple(name for name in natural_order(table["label"]) if name not in classes)
@@ -152,8 +172,9 @@ class _Builder:
         self.findings.shared_between_subjects = self.copies.between_subjects
         return Corpus(
             self.extractor,
-            Examples(self.entries, table, classes),
+            replace(examples, classes=classes),
             self.findings,
             self.hash.hexdigest(),
             frozenset(self.marks),
+            frozenset(counts),
         )

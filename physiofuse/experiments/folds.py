@@ -16,7 +16,8 @@ from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Tables
 from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
-from physiofuse.models.model import Model, Scaling, fit_scaler, subject_scalers
+from physiofuse.models.model import Model
+from physiofuse.models.scaling import Scaling, fit_scaler, subject_scalers
 from physiofuse.training.hardware import Trainer
 from physiofuse.training.loop import Loop, Optimizer, derive_seed
 
@@ -73,7 +74,7 @@ class Fitter:
         network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.trainer.device)
         if self.start:
             self.start.apply(network, self.extractor, train.classes)
-        scaler = fit_scaler(train, method) if self.scaling == "train" else None
+        scaler = fit_scaler(train, method) if self.scaling != "subject" else None
         model = Model(self.extractor, shapes, train.classes, network, scaler)
         return model, method.fit(network, model.scaled(train), model.scaled(validation), loop)
 

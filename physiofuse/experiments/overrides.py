@@ -24,6 +24,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, suggestion
 from physiofuse.support.resources import resource
 
+_RELEASED = Path(__file__).with_name("released")
+
 
 def plain(config: DictConfig) -> dict[str, Any]:
     """Hydra's config as ordinary values."""
@@ -54,13 +56,13 @@ class Command:
     def compose(self, *more: str) -> dict[str, Any]:
         """The config's values, under the overrides and then `more`."""
         overrides = quote_paths([*self.overrides, *more])
-        frozen = [resource("conf") / "released" / str(self.release)] if self.release else []
+        frozen = [_RELEASED / str(self.release)] if self.release else []
         with short_errors(overrides), _own_hydra(*frozen, resource("conf"), *self.folders):
             return plain(hydra.compose(self.config_name, overrides))
 
     def as_released(self) -> list["Command"]:
         """This command under each earlier release's defaults, newest first, where it makes sense there."""
-        releases = [int(folder.name) for folder in (resource("conf") / "released").iterdir() if folder.is_dir()]
+        releases = [int(folder.name) for folder in _RELEASED.iterdir() if folder.is_dir()]
         commands = []
         for release in sorted(releases, reverse=True):
             with suppress(PhysiofuseError):
@@ -140,7 +142,7 @@ def short_errors(overrides: Sequence[str]) -> Iterator[None]:
 
 
 def _groups() -> list[str]:
-    return [path.name for path in resource("conf").iterdir() if path.is_dir() and path.name != "released"]
+    return [path.name for path in resource("conf").iterdir() if path.is_dir()]
 
 
 def _options(group: str) -> list[str]:

@@ -12,7 +12,7 @@ from physiofuse.evaluation.metrics import per_trial, scores
 from physiofuse.evaluation.splits import Protocol
 from physiofuse.experiments.folds import Fitter, Outcome
 from physiofuse.methods.base import Tables
-from physiofuse.models.model import SUBJECT_SCALING
+from physiofuse.models.scaling import NOTES
 
 _LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
 
@@ -22,9 +22,9 @@ def pool(
 ) -> tuple[dict[str, Any], Tables]:
     """The metrics and the tables of all folds together."""
     names = dict.fromkeys(name for outcome in outcomes for name in outcome.tables)
-    tables = {
-        name: pd.concat([o.tables[name] for o in outcomes if name in o.tables], ignore_index=True) for name in names
-    }
+    parts = {name: [outcome.tables[name] for outcome in outcomes if name in outcome.tables] for name in names}
+    # A fold's empty table has lost its types on disk.
+    tables = {name: pd.concat(list(filter(len, some)) or some, ignore_index=True) for name, some in parts.items()}
     corpus, method, layout = fitter.corpus, fitter.extractor.method, fitter.extractor.layout
     classes, table = corpus.examples.classes, corpus.examples.table
     tables |= method.describe(layout, corpus.examples)
@@ -38,7 +38,7 @@ def pool(
         **method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
         "protocol": {"name": protocol.name, "leaks": fitter.leaks(protocol), "notes": protocol.notes(table)},
         "scaling": fitter.scaling,
-        "scaling_note": SUBJECT_SCALING if fitter.scaling == "subject" else None,
+        "scaling_note": NOTES.get(fitter.scaling),
         "data": {
             "name": name_of(data),
             "credit": data.credit(),
@@ -46,6 +46,7 @@ def pool(
             "trials": table["entry"].nunique(),
             "modalities": list(layout),
             "settings": data.model_dump(mode="json"),
+            "masked": {modality: corpus.findings.masked.get(modality, 0.0) for modality in layout},
             "cautions": corpus.findings.cautions,
             "notes": corpus.notes(),
             "skipped": [{"source": item.source, "reason": item.reason} for item in corpus.findings.skipped],

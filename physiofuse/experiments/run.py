@@ -46,7 +46,8 @@ def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
     """The data set's features, with what reading found logged."""
     start = config.finetune.start(config.method)
     like = start.model.extractor.layout if start else None
-    corpus = extract(config.data, config.preprocess, config.method, FeatureCache(config.cache_dir), like)
+    cache = FeatureCache(config.cache_dir)
+    corpus = extract(config.data, config.preprocess, config.method, cache, like, config.calibration)
     if not quiet:
         corpus.announce()
     return corpus

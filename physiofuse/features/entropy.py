@@ -22,7 +22,14 @@ BANDS = {
     # The paper has neither of these. For hr they are the customary bands of its variability.
     "hr": _between(0, 0.04, 0.15, 0.4, 1.0),
     "fnirs": _between(0, 0.02, 0.08, 0.2, 0.5),
+    "spo2": _between(0, 0.02, 0.08, 0.2, 0.5),
+    "acc": _between(0, 0.5, 1, 2, 4),
 }
+
+
+def bands_of(modality: str) -> tuple[tuple[float, float], ...]:
+    """The four bands of a modality. One that has none of its own is taken to be slow."""
+    return BANDS.get(modality, BANDS["hr"])
 
 
 def check_bands(modality: str, sfreq: float, bands: Sequence[tuple[float, float]]) -> None:

@@ -1,6 +1,6 @@
 """Examples: the stretches of trials that each get one prediction."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -32,13 +32,16 @@ class Examples:
     """A table of examples over the features of their trials. `examples[row]` gives scaled frames by name.
 
     `table` has `subject, trial, start, duration`, the class index `target` (-1 where it is withheld), and
-    `entry, first, stop`: the trial's place in `entries` and the example's frames.
+    `entry, first, stop`: the trial's place in `entries` and the example's frames. `offsets` are subtracted
+    from an entry's frames before they are scaled. A masked value is NaN if `masks`, and else the mean, which is 0.
     """
 
     entries: Sequence[Entry]
     table: pd.DataFrame
     classes: tuple[str, ...]
     scalers: Mapping[str, Scaler] = field(default_factory=dict)
+    offsets: Mapping[int, Frames] = field(default_factory=dict)
+    masks: bool = False
 
     def __len__(self) -> int:
         return len(self.table)
@@ -64,12 +67,22 @@ class Examples:
         rows = [torch.cat([frames[name].mean(dim=0).flatten() for name in names or frames]) for frames in self]
         return torch.stack(rows).numpy()
 
-    def frames(self, span: Span) -> Frames:
-        raw = {name: values[span.first : span.stop] for name, values in self.entries[span.entry].arrays.items()}
-        return self.scalers[span.subject].scale(raw) if self.scalers else raw
+    def frames(self, span: Span, names: Iterable[str] | None = None) -> Frames:
+        arrays = self.entries[span.entry].arrays
+        raw = {name: arrays[name][span.first : span.stop] for name in names or arrays}
+        raw |= {name: raw[name] - offset for name, offset in self.offsets.get(span.entry, {}).items() if name in raw}
+        if not self.scalers:
+            return raw
+        scaled = self.scalers[span.subject].scale(raw)
+        return scaled if self.masks else {name: values.nan_to_num() for name, values in scaled.items()}
 
     def subset(self, rows: np.ndarray) -> "Examples":
         return replace(self, table=self.table.iloc[np.sort(rows)].reset_index(drop=True))
+
+    def joined(self, other: "Examples") -> "Examples":
+        """These and other rows of the same trials' features, in the order of time."""
+        table = pd.concat([self.table, other.table]).sort_values(["entry", "order"], ignore_index=True)
+        return replace(self, table=table, scalers={**self.scalers, **other.scalers})
 
     def unlabelled(self) -> "Examples":
         return replace(self, table=self.table.assign(target=-1))

@@ -1,12 +1,13 @@
 """A heterogeneous graph per window, with a node per channel (Jia et al., section 4.1)."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 
-from physiofuse.features.entropy import BANDS, check_bands, differential_entropy
+from physiofuse.features.entropy import bands_of, check_bands, differential_entropy
 from physiofuse.features.frames import cut, frame_count
 from physiofuse.features.information import mutual_information
 from physiofuse.signals.filters import resample
@@ -38,7 +39,7 @@ def graph_features(
     """Per window: `signals` `(nodes, steps)`, `entropy` `(nodes, 4)`, and `adjacency` without self-loops."""
     entropy = []
     for modality, signal in signals.items():
-        check_bands(modality, signal.sfreq, chosen := bands.get(modality) or BANDS[modality])
+        check_bands(modality, signal.sfreq, chosen := bands.get(modality) or bands_of(modality))
         entropy.append(differential_entropy(signal, chosen, count, window_s))
     windows = common_windows(signals, count, window_s, window_s, sfreq)
     adjacency = mutual_information(windows, bins=bins, bias_correction=bias_correction) * (1 - np.eye(windows.shape[1]))
@@ -61,6 +62,7 @@ def hetero_graphs(trial: Trial, *, window_s: float = 1.0, sfreq: float = 128.0, 
     """
     from torch_geometric.data import HeteroData
 
+    trial = replace(trial, signals=trial.usual_signals())
     if not (count := frame_count(trial.duration, window_s, window_s)):
         raise PhysiofuseError(f"{trial.name} lasts {trial.duration:g} s, less than window_s={window_s:g}. Lower it.")
     arrays = graph_features(

@@ -11,7 +11,10 @@ _LIMIT = 8.0  # standard deviations; a loose electrode must not swamp a batch
 
 @dataclass(frozen=True)
 class Scaler:
-    """A mean and a standard deviation for each named feature that is scaled."""
+    """A mean and a standard deviation for each named feature that is scaled.
+
+    NaN is a masked value. It is left out of the statistics, and stays NaN, as does all of a value never seen.
+    """
 
     means: dict[str, Tensor]
     deviations: dict[str, Tensor]
@@ -19,7 +22,7 @@ class Scaler:
     @classmethod
     def fit(cls, chunks: Iterable[Mapping[str, Tensor]], axes_of: Callable[[str], tuple[int, ...] | None]) -> "Scaler":
         """One pass over `chunks` of frames. `axes_of(name)` gives the axes to pool, or None to leave as is."""
-        counts: dict[str, int] = {}
+        counts: dict[str, Tensor] = {}
         means: dict[str, Tensor] = {}
         squares: dict[str, Tensor] = {}
         for chunk in chunks:
@@ -27,19 +30,20 @@ class Scaler:
                 if (axes := axes_of(name)) is None:
                     continue
                 values = values.double()
-                mean = values.mean(dim=axes, keepdim=True)
-                seen, count = counts.get(name, 0), values.numel() // mean.numel()
-                shift = mean - means.get(name, mean)
+                count = (~values.isnan()).sum(dim=axes, keepdim=True).double()
+                mean = values.nansum(dim=axes, keepdim=True) / count.clamp(min=1)
+                seen = counts.get(name, torch.zeros_like(count))
+                shift, total = mean - means.get(name, mean), (seen + count).clamp(min=1)
                 # The pairwise update of Chan et al., which stays exact when the mean dwarfs the spread.
-                spread = (values - mean).square().sum(dim=axes, keepdim=True)
-                squares[name] = spread + shift**2 * seen * count / (seen + count) + squares.get(name, 0.0)
-                means[name] = mean - shift * seen / (seen + count)
+                spread = (values - mean).square().nansum(dim=axes, keepdim=True)
+                squares[name] = spread + shift**2 * seen * count / total + squares.get(name, 0.0)
+                means[name] = mean - shift * seen / total
                 counts[name] = seen + count
         deviations = {}
         for name, mean in means.items():
             deviation = (squares[name] / counts[name]).sqrt()
             deviations[name] = torch.where(deviation > 1e-6 * mean.abs() + 1e-30, deviation, 1.0).float()
-        return cls({name: mean.float() for name, mean in means.items()}, deviations)
+        return cls({name: mean.where(counts[name] > 0, torch.nan).float() for name, mean in means.items()}, deviations)
 
     def scale(self, frames: Mapping[str, Tensor]) -> dict[str, Tensor]:
         return {

@@ -3,13 +3,15 @@
 EEG is stored as band powers and drawn as images by `Video`, on the device, which keeps the cache small.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from torch import Tensor, nn
 
-from physiofuse.features.frames import spectrogram
-from physiofuse.features.topomap import Topomap
+from physiofuse.features.body import body_frames
+from physiofuse.features.frames import band_powers, frames_of, spectrogram
+from physiofuse.features.topomap import Topomap, mappable
+from physiofuse.signals.trial import Trial
 
 
 def peripheral_frames(windows: np.ndarray, sfreq: float, *, with_level: bool) -> np.ndarray:
@@ -21,6 +23,22 @@ def peripheral_frames(windows: np.ndarray, sfreq: float, *, with_level: bool) ->
     if not with_level:
         return spectra
     return np.concatenate([spectra, np.broadcast_to(windows.mean(axis=2, keepdims=True), spectra.shape)], axis=1)
+
+
+def video_frames(
+    trial: Trial,
+    modality: str,
+    window_s: float,
+    hop_s: float,
+    bands: Mapping[str, tuple[float, float]],
+    montage: str | None,
+) -> np.ndarray:
+    """EEG as band powers `(frames, bands, channels)`, at its map's electrodes if it has one. Others as measures."""
+    signal = trial.signals[modality]
+    if modality != "eeg":
+        return body_frames(signal, modality, trial.duration, window_s, hop_s)
+    powers = band_powers(frames_of(signal, trial.duration, window_s, hop_s), signal.sfreq, bands)
+    return powers[..., mappable(signal.channels, montage) or slice(None)]
 
 
 class Video(nn.Module):

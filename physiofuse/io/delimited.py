@@ -2,26 +2,32 @@
 
 import csv
 import io
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from physiofuse.io.archives import Place
 from physiofuse.io.header import MISSING, TIME, Header, read_header
 from physiofuse.io.limits import check_samples, check_size
 from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, to_number
-from physiofuse.io.timestamps import TIME_UNITS, Clock, guess_unit, read_clock
+from physiofuse.io.timestamps import TIME_UNITS, Clock, guess_unit, read_clock, unix_time
 from physiofuse.signals.channels import ELECTRICAL, IGNORE, Channel, recognise
+from physiofuse.signals.trial import Contents
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 _MAX_BYTES = 500_000_000
 
 
-def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tuple[list[Channel], list[str]]:
-    """The channels, and notes. The rate is `sfreq`, or else one stated above the header, or the time column's."""
+def recording_lines(path: Place, encoding: str | None) -> tuple[list[str], list[str]]:
+    """The lines of a text recording, and notes."""
     check_size(path, _MAX_BYTES, "a text recording")
-    lines, notes = read_lines(path, encoding)
+    return read_lines(path, encoding)
+
+
+def read_delimited(path: Place, lines: list[str], notes: list[str], sfreq: float | None) -> Contents:
+    """The rate is `sfreq`, or else one stated above the header, or the time column's."""
     header = read_header(path, lines)
     table = _read_body(path, lines, header)
     timed = (n for n, name in enumerate(header.names) if TIME.fullmatch(name.lower().replace("_", " ")))
@@ -48,7 +54,23 @@ def read_delimited(path: Path, sfreq: float | None, encoding: str | None) -> tup
             channel = replace(channel, unit="uV", kind="eeg")
         if number != time and name:
             channels.append(channel)
-    return channels, notes
+    return Contents(channels, notes, clock.start_time)
+
+
+def read_columns(path: Place, lines: list[str], header: Header) -> np.ndarray:
+    """`(columns, rows)` for a file whose layout is known, and in which every cell is a number."""
+    with suppress(ValueError):  # a clean file needs none of the care below
+        text = io.StringIO("\n".join(lines[header.first :]))
+        values = pd.read_csv(text, sep=header.delimiter, header=None, dtype=float).to_numpy().T
+        if len(values) == len(header.names) and np.isfinite(values).all():
+            return values
+    if not any(line.strip() for line in lines[header.first :]):
+        return np.empty((len(header.names), 0))
+    table = _drop_empty_rows(_read_body(path, lines, header), lines, None, [])
+    columns = [_numbers(path, table[number], name, header) for number, name in enumerate(header.names)]
+    if any(column is None for column in columns):
+        raise PhysiofuseError(f"{shown(path)} holds text where its samples should be. Export it again.")
+    return np.array(columns)
 
 
 def _own_samples(samples: np.ndarray) -> tuple[np.ndarray, int]:
@@ -58,7 +80,7 @@ def _own_samples(samples: np.ndarray) -> tuple[np.ndarray, int]:
     return (samples[filled[0] % stride :: stride], stride) if stride > 1 else (samples, 1)
 
 
-def _read_body(path: Path, lines: list[str], header: Header) -> pd.DataFrame:
+def _read_body(path: Place, lines: list[str], header: Header) -> pd.DataFrame:
     """The samples, indexed by line number, with a column of text wherever a cell is not a plain number."""
     titles = next((line for line in reversed(lines[: header.first]) if header.names[-1] in line), None)
     numbered = [
@@ -104,7 +126,7 @@ def _drop_empty_rows(table: pd.DataFrame, lines: list[str], time: int | None, no
     return table[~stray & ~trailing]
 
 
-def _numbers(path: Path, column: pd.Series, name: str, header: Header) -> np.ndarray | None:
+def _numbers(path: Place, column: pd.Series, name: str, header: Header) -> np.ndarray | None:
     """A column's values, or None if it holds text, such as event names."""
     if pd.api.types.is_numeric_dtype(column):
         return column.to_numpy(float)
@@ -129,7 +151,7 @@ def _numbers(path: Path, column: pd.Series, name: str, header: Header) -> np.nda
 
 
 def _clock(
-    path: Path, table: pd.DataFrame, header: Header, time: int | None, sfreq: float | None, notes: list[str]
+    path: Place, table: pd.DataFrame, header: Header, time: int | None, sfreq: float | None, notes: list[str]
 ) -> Clock:
     """The time column places the rows, unless it contradicts `sfreq`. It must not contradict a stated rate."""
     problem, stated, clock = f"{shown(path)} has no time column, so its rate is unknown.", None, None
@@ -159,8 +181,9 @@ def _clock(
     return replace(clock, sfreq=rate or clock.sfreq)
 
 
-def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Header, rate: float | None) -> Clock:
+def _read_times(path: Place, column: pd.Series, name: str, unit: str, header: Header, rate: float | None) -> Clock:
     times, scale = _numbers(path, column, name, header), TIME_UNITS.get(unit.lower())
+    start = None
     if times is None:
         text = column.astype(str).str.strip().str.replace(",", ".")
         if text.str.fullmatch(r"(\d+:)?\d+:[\d.]+").all():
@@ -168,6 +191,7 @@ def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Hea
         else:
             moments = pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True)
             elapsed = moments - moments.iloc[0]
+            start = None if pd.isna(moments.iloc[0]) else moments.iloc[0].timestamp()
         times, scale = elapsed.dt.total_seconds().to_numpy(), 1.0
     if not np.isfinite(times).all():
         raise PhysiofuseError(
@@ -180,6 +204,7 @@ def _read_times(path: Path, column: pd.Series, name: str, unit: str, header: Hea
             f"{shown(path)}: {name} may be in s or ms, and its header does not say, as in {name} (ms)."
         )
     try:
-        return read_clock((times - times[0]) * scale)
+        clock = read_clock((times - times[0]) * scale)
     except ValueError as error:
         raise PhysiofuseError(f"{shown(path)}, line {column.index[error.args[0]]}: {name} does not advance.") from None
+    return replace(clock, start_time=unix_time(times[0] * scale) if start is None else start)

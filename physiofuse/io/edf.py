@@ -5,6 +5,7 @@ MNE's reader resamples every channel to the fastest one and accepts truncated fi
 
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,22 @@ def edf_spans(path: Path) -> list[tuple[str, float]]:
     lists = b"".join(channel.stored.tobytes() for channel in _mapped(path) if channel.name in _ANNOTATIONS)
     found = re.findall(rb"\x15(\d+\.?\d*)\x14([^\0]*)\x14", lists)
     return [(_text(text), float(duration)) for duration, texts in found for text in texts.split(b"\x14")]
+
+
+def edf_start(path: Path) -> float | None:
+    """The first sample's time in Unix seconds. None if it is unreadable, or the date that stands for an unknown one."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    try:
+        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d", head[168:184]))
+        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second, tzinfo=UTC)
+    except ValueError:
+        return None
+    if (day, month, year) == (1, 1, 85):
+        return None
+    # EDF+ gives the part of a second as the time of the first record.
+    stamps = (re.match(rb"\+[\d.]+(?=\x14)", c.stored[0].tobytes()) for c in _mapped(path) if c.name in _ANNOTATIONS)
+    return start.timestamp() + next((float(stamp[0]) for stamp in stamps if stamp), 0.0)
 
 
 def _mapped(path: Path) -> list[EdfChannel]:

@@ -6,8 +6,8 @@ import re
 import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
+from physiofuse.io.archives import Place
 from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS
 from physiofuse.signals.units import UNKNOWN, parse_unit
@@ -61,7 +61,7 @@ def _is_dashes(cells: list[str]) -> bool:
     return set("".join(cells)) == {"-"}
 
 
-def read_header(path: Path, lines: list[str]) -> Header:
+def read_header(path: Place, lines: list[str]) -> Header:
     filled = [(n, line) for n, line in enumerate(lines[: 2 * _PREAMBLE]) if line.strip(DELIMITERS + ' "\xa0')]
     rows = [(n, line) for n, line in filled if not is_comment(line)]
     tail = [line.strip() for _, line in rows[-20:]]

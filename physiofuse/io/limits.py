@@ -1,13 +1,18 @@
 """How much one file may hold. Larger input is refused before it is read."""
 
-from pathlib import Path
+import os
+from typing import Protocol
 
 from physiofuse.support.errors import PhysiofuseError, shown
 
 MAX_SAMPLES = 1_000_000_000
 
 
-def check_samples(path: Path, count: int) -> None:
+class Sized(Protocol):
+    def stat(self) -> os.stat_result: ...
+
+
+def check_samples(path: object, count: int) -> None:
     """Refuse a recording that declares more than `MAX_SAMPLES` over all channels."""
     if count > MAX_SAMPLES:
         raise PhysiofuseError(
@@ -16,7 +21,7 @@ def check_samples(path: Path, count: int) -> None:
         )
 
 
-def check_size(path: Path, limit: int, kind: str) -> None:
+def check_size(path: Sized, limit: int, kind: str) -> None:
     """Refuse a file of more than `limit` bytes."""
     if (size := path.stat().st_size) > limit:
         raise PhysiofuseError(

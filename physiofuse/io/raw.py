@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from physiofuse.io.delimited import read_delimited
 from physiofuse.io.edf import open_edf
-from physiofuse.io.recording import EDF_SUFFIXES, TEXT_SUFFIXES, read_raw
+from physiofuse.io.recording import EDF_SUFFIXES, TEXT_SUFFIXES, read_contents, read_raw
 from physiofuse.signals.channels import ELECTRICAL, IGNORE, Channel, recognise
 from physiofuse.signals.mne_raw import mne_channels, record_units
 from physiofuse.signals.units import parse_unit
@@ -28,8 +27,8 @@ def open_raw(
         declared = {each.name: each.unit for each in open_edf(path)} if path.suffix.lower() in EDF_SUFFIXES else {}
         raw = read_raw(path)
         return raw, [c if c.unit == "V" else replace(c, unit=declared.get(c.name, c.unit)) for c in mne_channels(raw)]
-    found, kinds = read_delimited(path, sfreq, encoding)[0], []
-    found = [channel for channel in found if channel.kind != IGNORE]
+    contents, kinds = read_contents(path, sfreq, encoding), []
+    found = [channel for channel in contents.channels if channel.kind != IGNORE]
     if not found:
         raise PhysiofuseError(f"{shown(path)} has no column of samples. Check that it is the right file.")
     fastest = max(found, key=lambda channel: channel.sfreq)

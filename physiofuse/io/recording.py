@@ -1,16 +1,18 @@
 """One recording file in, one `Trial` out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from physiofuse.io.delimited import read_delimited
-from physiofuse.io.edf import edf_spans, open_edf
+from physiofuse.io.archives import Place, opened, visible
+from physiofuse.io.delimited import read_delimited, recording_lines
+from physiofuse.io.devices import empatica_e4, wfdb
+from physiofuse.io.edf import edf_spans, edf_start, open_edf
 from physiofuse.io.limits import check_samples
-from physiofuse.signals.channels import Channel
-from physiofuse.signals.mne_raw import annotation_notes, mne_contents
-from physiofuse.signals.trial import Trial, assemble
+from physiofuse.signals.mne_raw import annotation_notes, mne_contents, mne_start
+from physiofuse.signals.trial import Contents, Trial, assemble
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
@@ -25,7 +27,7 @@ def read_recording(
     channels: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Trial:
-    """Read EDF, BDF, delimited text or anything that MNE reads, sorted into modalities in standard units.
+    """Read a file, or a device's folder or zip, sorted into modalities in standard units.
 
     Args:
         sfreq: the rate in Hz, for text without a time column.
@@ -36,31 +38,52 @@ def read_recording(
     `Trial.notes` names each channel that was left out, and why.
     """
     path = existing(path)
-    found, notes = _read_channels(path, sfreq, encoding)
-    return assemble(found, path.stem, notes, modality=modality, overrides=channels)
+    name = path.absolute().name if path.is_dir() else path.stem
+    return assemble(read_contents(opened(path), sfreq, encoding), name, modality=modality, overrides=channels)
 
 
-def _read_channels(path: Path, sfreq: float | None, encoding: str | None) -> tuple[list[Channel], list[str]]:
-    """Every channel as the file holds it, and notes."""
+def read_contents(path: Place, sfreq: float | None = None, encoding: str | None = None) -> Contents:
+    """Every channel as the file or folder holds it."""
     if sfreq is not None and not 0 < sfreq < float("inf"):
         raise PhysiofuseError(f"sfreq={sfreq} for {shown(path)} is not a rate. Give a positive number of Hz.")
-    if path.suffix.lower() in TEXT_SUFFIXES:
-        return read_delimited(path, sfreq, encoding)
-    if path.suffix.lower() in EDF_SUFFIXES:
-        found, notes = [channel.load() for channel in open_edf(path)], annotation_notes(edf_spans(path))
+    if path.suffix.lower() in TEXT_SUFFIXES and path.is_file():
+        lines, notes = recording_lines(path, encoding)
+        if (found := empatica_e4.read_file(path, lines, notes)) is None:
+            return read_delimited(path, lines, notes, sfreq)
     else:
-        found, notes = mne_contents(read_raw(path))
-    if sfreq and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found):
-        notes.append(f"the file states its own rate, so sfreq={sfreq:g} was not used")
-    return found, notes
+        found = _read_other(path, encoding)
+    if sfreq and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found.channels):
+        return replace(found, notes=[*found.notes, f"the file states its own rate, so sfreq={sfreq:g} was not used"])
+    return found
+
+
+def _read_other(path: Place, encoding: str | None) -> Contents:
+    if path.is_dir():
+        folder = path
+        while len(children := visible(folder)) == 1 and children[0].is_dir():  # as archives often wrap one
+            folder = children[0]
+        if empatica_e4.is_folder(folder):
+            return empatica_e4.read_folder(folder, encoding)
+        if len(headers := [child for child in children if child.suffix == ".hea"]) == 1:
+            return wfdb.read_record(headers[0])
+    if not isinstance(path, Path) or (path.is_dir() and not path.suffix):
+        raise PhysiofuseError(
+            f"{shown(path)} is a folder, and no Empatica E4's or WFDB record's. "
+            "Give a recording in it, or a manifest that lists them."
+        )
+    if header := wfdb.header_of(path):
+        return wfdb.read_record(header)
+    if path.suffix.lower() in EDF_SUFFIXES:
+        channels = [channel.load() for channel in open_edf(path)]
+        return Contents(channels, annotation_notes(edf_spans(path)), edf_start(path))
+    raw = read_raw(path)
+    return Contents(*mne_contents(raw), mne_start(raw))
 
 
 def existing(path: str | PathLike[str]) -> Path:
     path = Path(path).expanduser()
     if not path.exists():
         raise PhysiofuseError(f"{shown(path)} does not exist. Check the path.")
-    if path.is_dir() and not path.suffix:
-        raise PhysiofuseError(f"{shown(path)} is a folder. Give a recording in it, or a manifest that lists them.")
     return path
 
 

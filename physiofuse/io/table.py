@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
+from physiofuse.io.archives import Place
 from physiofuse.io.limits import check_size
 from physiofuse.io.text import DELIMITERS, clean, decimal_mark, is_comment, read_lines, split, to_number
 from physiofuse.support.errors import PhysiofuseError, listed, shown
@@ -30,7 +30,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    path: Path
+    path: Place
     columns: tuple[str, ...]
     rows: list[Row]
     delimiter: str
@@ -73,7 +73,7 @@ def find_header(lines: Iterable[str], required: str) -> tuple[int, str] | None:
     return (-max(candidates)[2], max(candidates)[4]) if candidates else None
 
 
-def read_table(path: Path, required: Sequence[str], encoding: str | None = None) -> Table:
+def read_table(path: Place, required: Sequence[str], encoding: str | None = None) -> Table:
     """Read a table with the `required` columns, passing over title, comment, empty and repeated header rows."""
     if not path.is_file():
         cause = "is a folder" if path.is_dir() else "does not exist"

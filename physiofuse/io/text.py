@@ -5,8 +5,8 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
 
+from physiofuse.io.archives import Place
 from physiofuse.support.errors import PhysiofuseError, shown
 
 DELIMITERS = "\t;|,"
@@ -21,7 +21,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
 
 
-def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list[str]]:
+def read_lines(path: Place, encoding: str | None = None) -> tuple[list[str], list[str]]:
     """The lines of a text file, and a note if its encoding had to be assumed."""
     content, notes = path.read_bytes(), []
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -52,10 +52,12 @@ def read_lines(path: Path, encoding: str | None = None) -> tuple[list[str], list
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise _binary(path)
-    return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n"), notes
+    if "\r\r" in text:
+        text = re.sub(r"\r+\n", "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), notes
 
 
-def _binary(path: Path) -> PhysiofuseError:
+def _binary(path: Place) -> PhysiofuseError:
     return PhysiofuseError(f"{shown(path)} holds binary data, not text. Check that it is the right file.")
 
 

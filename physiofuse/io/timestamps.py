@@ -11,10 +11,16 @@ TIME_UNITS |= {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "microseconds": 1e-6, "ns":
 
 @dataclass(frozen=True)
 class Clock:
-    """A rate, and each row's sample number: these skip ahead where rows were dropped."""
+    """A rate, and each row's sample number: these skip ahead where rows were dropped. The start is in Unix seconds."""
 
     sfreq: float
     positions: np.ndarray
+    start_time: float | None = None
+
+
+def unix_time(seconds: float) -> float | None:
+    """`seconds` if it can be a date of a recording, from 1990 to 2065."""
+    return float(seconds) if 6.3e8 < seconds < 3e9 else None
 
 
 def guess_unit(times: np.ndarray, rate: float | None, is_fast: bool) -> float | None:

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Annotated, Any, ClassVar, Self
 
@@ -22,7 +23,7 @@ from physiofuse.training.loop import Batch, Items, Loop
 
 Tables = dict[str, pd.DataFrame]
 
-_BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "recurrence_network", "logreg")}
+_BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "recurrence_network", "logreg", "features")}
 _BUILT_IN |= dict.fromkeys(("svm", "mlp", "gcn", "dgcnn", "mm_reslstm"), "graph_baselines")
 _KNOWN: dict[str, type["Method"]] = {}
 
@@ -79,12 +80,26 @@ class Method(Settings):
         """Train `network` in place. Returns what was chosen on `validation`, which may be empty."""
         from physiofuse.training.classifier import fit_classifier
 
-        items = self.items(network, train), self.items(network, validation)
-        return fit_classifier(network, items, (train, validation), self.collate, loop)
+        return fit_classifier(network, partial(self.items, network), train, validation, self.collate, loop)
 
     def check(self, layout: Layout) -> list[str]:
         """Raise if the method cannot work on `layout`. Returns notes on how it adapts to it."""
         return []
+
+    @property
+    def takes_masks(self) -> bool:
+        """Whether it can do without any one modality, at any time. Its masked frames then reach it as NaN."""
+        return False
+
+    def mask(self, arrays: dict[str, np.ndarray], layout: Layout, modality: str, frames: np.ndarray) -> bool:
+        """Set to NaN what these frames owe to `modality`, or return False if that cannot be told apart.
+
+        By default that is the features named `modality` or `modality:anything`.
+        """
+        names = [name for name in arrays if name.partition(":")[0] == modality and self.scale_axes(name) is not None]
+        for name in names:
+            arrays[name][frames] = np.nan
+        return bool(names)
 
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
         """The axes of a feature that share a mean and deviation, or None to leave it unscaled."""
@@ -110,6 +125,11 @@ class Method(Settings):
         layers = [name for name, module in network.named_modules() if list(module.parameters(recurse=False))]
         body = [name for name in layers if name][:-1]
         return ([""], body) if same_channels(old, new) else ([], [])
+
+    def output_layers(self, network: nn.Module) -> list[str]:
+        """For fine-tuning: the layers that start afresh for other classes. By default the last."""
+        names = [name for name, _ in network.named_parameters() if not name.startswith("aligner.")]
+        return [names[-1].rpartition(".")[0]]
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         """Tables about one fold's model and its unlabelled test rows. Each is saved as `<name>.csv`."""

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from pydantic import Field, PositiveFloat, model_validator
 
-from physiofuse.features.entropy import BANDS, check_bands
+from physiofuse.features.entropy import bands_of, check_bands
 from physiofuse.features.examples import Frames
 from physiofuse.features.frames import Band, frame_count
 from physiofuse.features.graphs import graph_features
@@ -49,7 +49,7 @@ class GraphMethod(Method):
         if not self.node_names(layout):
             raise PhysiofuseError(f"method.nodes={self.nodes} leaves none of {', '.join(layout)}. Set it to all.")
         for modality in filter(self.uses, layout):
-            check_bands(modality, layout[modality].sfreq, self.bands.get(modality) or BANDS[modality])
+            check_bands(modality, layout[modality].sfreq, self.bands.get(modality) or bands_of(modality))
         return []
 
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
@@ -62,6 +62,13 @@ class GraphMethod(Method):
             bins=self.bins,
             bias_correction=self.bias_correction,
         )
+
+    def mask(self, arrays: dict[str, np.ndarray], layout: Layout, modality: str, frames: np.ndarray) -> bool:
+        """Its nodes lose their values and their edges."""
+        masked = frames[:, None] & np.array([name == modality for name, _ in self.node_names(layout)])
+        arrays["signals"][masked] = arrays["entropy"][masked] = np.nan
+        arrays["adjacency"][masked[:, :, None] | masked[:, None]] = 0
+        return True
 
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
         return {"signals": (0, 2), "entropy": (0,)}.get(feature)

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveInt
 from torch import nn
 
 from physiofuse.features.examples import Examples
@@ -34,6 +34,7 @@ class HetEmotionNet(GraphMethod):
     layers: Annotated[int, Field(ge=1, le=32)]
     hidden: PositiveInt
     dropout: Share
+    offset: NonNegativeFloat
     negative_slope: Annotated[float, Field(ge=0, le=1)]
 
     def _types(self, layout: Layout) -> tuple[list[str], torch.Tensor]:
@@ -53,6 +54,7 @@ class HetEmotionNet(GraphMethod):
                 recurrent=self.gru,
                 hidden=self.hidden,
                 dropout=self.dropout,
+                offset=self.offset,
             )
             for stream in self.streams
         }

@@ -117,6 +117,12 @@ class RecurrenceNetwork(Method):
             weights = _merge(weights, [len(part) for part in parts])
         return {"weights": weights}
 
+    def mask(self, arrays: dict[str, np.ndarray], layout: Layout, modality: str, frames: np.ndarray) -> bool:
+        """Every edge of its nodes."""
+        masked = frames[:, None] & np.array([name.partition(" ")[0] == modality for name in self.node_names(layout)])
+        arrays["weights"][...] = np.where((masked[:, :, None] | masked[:, None])[:, None], np.nan, arrays["weights"])
+        return True
+
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
         return (0,) if self.threshold == "per_edge" else (0, 2, 3)
 
@@ -177,7 +183,9 @@ class RecurrenceNetwork(Method):
     def describe(self, layout: Layout, examples: Examples) -> Tables:
         """`class_networks`: in each class and window of an example, each edge's mean weight and how often it is on."""
         weights = [frames["weights"].numpy() for frames in examples]
-        centre = np.concatenate(weights).mean(axis=0) * (self.threshold == "per_edge")
+        usual = np.ma.masked_invalid(np.concatenate(weights)).mean(axis=0).filled(0)
+        weights = [np.where(np.isnan(weight), usual, weight) for weight in weights]  # as the models see a masked edge
+        centre = usual * (self.threshold == "per_edge")
         thresholds = self._thresholds(np.concatenate(weights) - centre)[:, None, None]
         nodes, tables = self.node_names(layout), []
         u, v = np.triu_indices(len(nodes), 1)

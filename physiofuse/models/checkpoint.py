@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import safetensors.torch
 import torch
-from pydantic import Field, PositiveInt
+from pydantic import Field, PositiveFloat, PositiveInt
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
@@ -19,7 +19,8 @@ from physiofuse.io.limits import check_size
 from physiofuse.io.output import atomic
 from physiofuse.methods.base import known_method
 from physiofuse.models.extraction import Extractor
-from physiofuse.models.model import Model, Scaling
+from physiofuse.models.model import Model
+from physiofuse.models.scaling import Scaling
 from physiofuse.preprocessing.layout import Format
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.signals.channels import Modality
@@ -27,7 +28,7 @@ from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_BYTES = 2_000_000_000
 
 
@@ -39,6 +40,7 @@ class _Description(Settings):
     shapes: dict[str, tuple[PositiveInt, ...]]
     classes: Annotated[tuple[str, ...], Field(min_length=2)]
     scaling: Scaling
+    calibration_s: PositiveFloat | None
     provenance: dict[str, Any]
 
 
@@ -52,6 +54,7 @@ def save(model: Model, path: Path) -> None:
         shapes=dict(model.shapes),
         classes=model.classes,
         scaling=model.scaling,
+        calibration_s=extractor.calibration_s,
         provenance=dict(model.provenance),
     ).model_dump_json()
     parts = {"network": model.network.state_dict()}
@@ -134,8 +137,8 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
     with torch.random.fork_rng(devices=[]):
         network = method.build(*arguments)
     network.load_state_dict(weights)
-    scaler = Scaler(part("means."), part("deviations.")) if description.scaling == "train" else None
-    extractor = Extractor(description.preprocess, method, description.layout)
+    scaler = Scaler(part("means."), part("deviations.")) if description.scaling != "subject" else None
+    extractor = Extractor(description.preprocess, method, description.layout, description.calibration_s)
     return Model(extractor, description.shapes, description.classes, network, scaler, description.provenance)
 
 

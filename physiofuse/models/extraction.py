@@ -18,8 +18,10 @@ from physiofuse.features.cache import Entry, FeatureCache
 from physiofuse.features.examples import Examples, segments
 from physiofuse.features.frames import frame_count
 from physiofuse.methods.base import Method
+from physiofuse.models.scaling import relative_to_rest
 from physiofuse.preprocessing.layout import Layout, channel_key
-from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial
+from physiofuse.preprocessing.pipeline import AbsentModality, Prepared, Preprocess, UnusableTrial
+from physiofuse.signals.periods import within
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.progress import log, track
@@ -32,28 +34,53 @@ class Extractor:
     preprocess: Preprocess
     method: Method
     layout: Layout
+    calibration_s: float | None = None
+    """For `scaling=baseline`, how long a subject's resting reference is where none is marked."""
 
     def entry(self, trial: Trial, cache: FeatureCache, digests: dict[str, str]) -> Entry:
         key = self._key(trial, digests) if cache.folder else ""
         if entry := cache.get(key):
             return entry
-        prepared = self.preprocess.apply(trial, self.layout)
+        method = self.method
+        try:
+            prepared = self.preprocess.apply(trial, self.layout, method.takes_masks)
+        except AbsentModality as error:
+            others = " This method cannot do without it; experiment=aligned_fusion and baseline/features can."
+            raise PhysiofuseError(f"{error}{others * (not method.takes_masks)}") from None
         duration = prepared.trial.duration
-        count = frame_count(duration, self.method.window_s, self.method.hop_s)
+        count = frame_count(duration, method.window_s, method.hop_s)
         if not count:
             raise PhysiofuseError(
-                f"{trial.name} lasts {duration:.3g} s, less than one window of {self.method.window_s:g} s. "
+                f"{trial.name} lasts {duration:.3g} s, less than one window of {method.window_s:g} s. "
                 "Lower method.window_s, or give a longer recording."
             )
-        arrays = self.method.features(prepared.trial)
+        arrays = {name: np.array(values, np.float32) for name, values in method.features(prepared.trial).items()}
         for name, values in arrays.items():
-            if len(values) != count or not np.isfinite(values).all():
+            wrong = np.isinf(values) if method.takes_masks else ~np.isfinite(values)
+            if len(values) != count or wrong.any():
                 raise PhysiofuseError(
-                    f"{trial.name}: the feature {name} of {self.method.name} must be {count} frames of finite "
-                    f"numbers, and has {len(values)} frames with {np.sum(~np.isfinite(values))} values that are not."
+                    f"{trial.name}: the feature {name} of {method.name} must be {count} frames of finite "
+                    f"numbers, and has {len(values)} frames with {wrong.sum()} values that are not."
                 )
         facts = {"duration": duration, "gaps": prepared.gaps.tolist(), "notes": list(prepared.trial.notes)}
-        return cache.put(key, arrays, facts)
+        return cache.put(key, arrays, {**facts, "frames": count, "masked": self._mask(arrays, prepared, count)})
+
+    def _mask(self, arrays: dict[str, np.ndarray], prepared: Prepared, count: int) -> dict[str, int]:
+        """Mask each frame that is missing for a quarter or more. Returns how many each modality has lost."""
+        method, lost = self.method, {}
+        centres = np.arange(count) * method.hop_s + method.window_s / 2
+        for modality, missing in prepared.missing.items():
+            frames = within(centres, missing + np.array([-1, 1]) * method.window_s / 4)
+            if modality in arrays:
+                frames |= np.isnan(arrays[modality]).reshape(count, -1).any(axis=1)
+            if frames.any() and method.mask(arrays, self.layout, modality, frames):
+                lost[modality] = int(frames.sum())
+            elif frames.all():
+                raise UnusableTrial(
+                    f"{prepared.trial.name}: {method.name} cannot do without {modality}, and there is none. "
+                    f"{'; '.join(prepared.trial.notes)}."
+                )
+        return lost
 
     def rows(self, trial: Trial, entry: Entry, number: int, findings: Findings) -> pd.DataFrame:
         """The trial's examples, as rows that point to entry `number`."""
@@ -64,7 +91,8 @@ class Extractor:
         findings.add(trial.name, [*trial.notes, *entry.facts["notes"], *_unused_channels(trial, self.layout)])
         if len(table) <= table["order"].max() or not table["last"].any():
             findings.add(trial.name, ["examples with more than a quarter missing were left out"])
-        return table.assign(subject=trial.subject, trial=trial.id, label=trial.label, entry=number)
+        about = {"subject": trial.subject, "trial": trial.id, "label": trial.label}
+        return table.assign(**about, entry=number, onset=trial.onset, recording=trial.order)
 
     def _key(self, trial: Trial, digests: dict[str, str]) -> str:
         baseline = trial.baseline if self.preprocess.baseline else {}
@@ -74,6 +102,7 @@ class Extractor:
             "layout": [(modality, entry.model_dump()) for modality, entry in self.layout.items()],
             "preprocess": self.preprocess.model_dump(),
             "method": self.method.feature_key(),
+            "masks": self.method.takes_masks,
             "code": _code_digest(type(self.method)),
         }
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
@@ -84,7 +113,7 @@ def _code_digest(method: type[Method]) -> str:
     """Editing the code that computes features must not leave stale ones in use."""
     package = Path(__file__).parents[1]
     folders = ("signals", "cleaning", "preprocessing", "features", "recurrence")
-    files = [path for folder in folders for path in (package / folder).glob("*.py")]
+    files = [path for folder in folders for path in (package / folder).rglob("*.py")]
     sources = [path.read_bytes() for path in sorted([*files, Path(__file__)])]
     try:
         sources.append(Path(inspect.getfile(method.features)).read_bytes())
@@ -105,11 +134,44 @@ def _unused_channels(trial: Trial, layout: Layout) -> list[str]:
     return notes
 
 
+class Collection:
+    """The examples of trials, added one at a time. Their table keeps any `label` as text."""
+
+    def __init__(self, extractor: Extractor, cache: FeatureCache, findings: Findings) -> None:
+        self.extractor, self.cache, self.findings = extractor, cache, findings
+        self.entries: list[Entry] = []
+        self._tables: list[pd.DataFrame] = []
+        self._baselines: dict[int, Entry] = {}
+
+    def add(self, trial: Trial, digests: dict[str, str]) -> None:
+        entry = self.extractor.entry(trial, self.cache, digests)
+        self._tables.append(self.extractor.rows(trial, entry, len(self.entries), self.findings))
+        if self.extractor.calibration_s is not None and trial.baseline:
+            rest = Trial(trial.baseline, trial.subject, trial.id, baseline=trial.baseline)
+            digests = {modality: signal.digest() for modality, signal in rest.signals.items()}
+            try:
+                self._baselines[len(self.entries)] = self.extractor.entry(rest, self.cache, digests)
+            except PhysiofuseError as error:
+                cause = str(error).removeprefix(trial.name).lstrip(": ").partition(". ")[0]
+                self.findings.add(trial.name, [f"its marked baseline cannot be the resting reference: {cause}"])
+        self.entries.append(entry)
+
+    def examples(self, classes: tuple[str, ...] = ()) -> Examples:
+        method, table = self.extractor.method, pd.concat(self._tables, ignore_index=True).assign(target=-1)
+        examples = Examples(self.entries, table, classes, masks=method.takes_masks)
+        if self.extractor.calibration_s is not None:
+            examples = relative_to_rest(examples, self._baselines, method, self.extractor.calibration_s, self.findings)
+        frames = sum(entry.facts["frames"] for entry in self.entries)
+        for modality in self.extractor.layout:
+            if lost := sum(entry.facts["masked"].get(modality, 0) for entry in self.entries):
+                self.findings.masked[modality] = lost / frames
+        return examples
+
+
 def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[str, ...]) -> Examples:
-    """The examples of new trials, for a trained model. Their table keeps any `label` as text."""
+    """The examples of new trials, for a trained model."""
     findings = Findings()
-    tables: list[pd.DataFrame] = []
-    entries: list[Entry] = []
+    collection = Collection(extractor, FeatureCache(None), findings)
     names: Counter[tuple[str, str]] = Counter()
     for trial in track(items, "Reading trials"):
         if not isinstance(trial, Trial):
@@ -118,10 +180,10 @@ def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[st
         names[trial.subject, trial.id] += 1
         if (count := names[trial.subject, trial.id]) > 1:
             trial = replace(trial, id=f"{trial.id} ({count})")
-        entries.append(extractor.entry(trial, FeatureCache(None), {}))
-        tables.append(extractor.rows(trial, entries[-1], len(tables), findings))
+        collection.add(trial, {})
+    examples = collection.examples(classes) if collection.entries else None
     for note in (*findings.cautions, *findings.sentences()):
         log.warning(note)
-    if not tables:
+    if examples is None:
         raise PhysiofuseError("There is nothing to read. Give at least one recording.")
-    return Examples(entries, pd.concat(tables, ignore_index=True).assign(target=-1), classes)
+    return examples

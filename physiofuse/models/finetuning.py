@@ -33,7 +33,7 @@ class Start:
         parameters = dict(network.named_parameters())
         misfits = {_layer(name) for name in new if name not in old or old[name].shape != new[name].shape}
         if tuple(classes) != self.model.classes:
-            misfits.add(_layer([name for name in parameters if not name.startswith("aligner.")][-1]))
+            misfits.update(extractor.method.output_layers(network))
         taken: dict[str, Tensor] = {
             name: old[name] for name in new if _within(name, parts) and _layer(name) not in misfits
         }

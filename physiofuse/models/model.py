@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,29 +14,11 @@ from physiofuse.datasets.sources import items_of
 from physiofuse.evaluation.metrics import probability_columns
 from physiofuse.features.examples import Examples
 from physiofuse.features.scaling import Scaler
-from physiofuse.methods.base import Method
 from physiofuse.models.extraction import Extractor, read_examples
+from physiofuse.models.scaling import NOTES, Scaling, subject_scalers
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import log
 from physiofuse.training.loop import Batch, batches, device_of
-
-Scaling = Literal["train", "subject"]
-SUBJECT_SCALING = (
-    "scaling=subject: each subject, new ones too, was scaled by their own unlabelled data. That assumes "
-    "recordings that span the classes as in training, and misleads when they are all of one class."
-)
-
-
-def fit_scaler(examples: Examples, method: Method) -> Scaler:
-    """The statistics of the frames that `examples` cover, and of no others."""
-    raw = replace(examples, scalers={})
-    return Scaler.fit(map(raw.frames, raw.spans()), method.scale_axes)
-
-
-def subject_scalers(examples: Examples, method: Method) -> dict[str, Scaler]:
-    """For `scaling=subject`: each subject's statistics over all their examples, whatever their labels."""
-    groups = examples.table.groupby("subject").indices
-    return {str(subject): fit_scaler(examples.subset(np.asarray(rows)), method) for subject, rows in groups.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +34,7 @@ class Model:
 
     @property
     def scaling(self) -> Scaling:
-        return "subject" if self.scaler is None else "train"
+        return "subject" if self.scaler is None else "train" if self.extractor.calibration_s is None else "baseline"
 
     def predict(self, source: Any, **reading: Any) -> pd.DataFrame:
         """A row per example, with the columns of `predictions.csv` that apply.
@@ -93,10 +75,11 @@ class Model:
                     f"This model has scaling=subject. {lone} would be scaled by itself, which erases what tells the "
                     "classes apart. Give a manifest with several trials of each subject, spanning the classes."
                 )
-            log.warning(SUBJECT_SCALING)
+            log.warning(NOTES["subject"])
         examples = self.scaled(examples)
         for name, values in examples[0].items():
-            if name in examples.scalers[examples.table["subject"][0]].means and values.abs().median() > 5:
+            is_scaled = name in examples.scalers[examples.table["subject"][0]].means and ":" not in name
+            if is_scaled and values.abs().nanmedian() > 5:
                 log.warning(f"The {name} features are far from those of the training data. Check units and channels.")
         return examples
 

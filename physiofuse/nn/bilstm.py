@@ -18,7 +18,7 @@ class MaxPoolBiLSTM(nn.Module):
 
     def forward(self, sequences: Tensor, lengths: Tensor) -> Tensor:
         steps_left = lengths[:, None] - 1 - torch.arange(sequences.shape[1], device=sequences.device)
-        flipped = sequences.take_along_dim(steps_left.clamp(min=0)[..., None], dim=1)
+        flipped = sequences.gather(1, steps_left.clamp(min=0)[..., None].expand_as(sequences))
         with full_precision_on_cpu():
             states = torch.cat([self.ahead(sequences.float())[0], self.back(flipped.float())[0]], dim=2)
         return states.masked_fill(steps_left[..., None] < 0, -torch.inf).amax(dim=1)

@@ -62,6 +62,7 @@ class Stream(nn.Module):
     """One domain's graph sequence to a vector. A part that is None is ablated.
 
     Without the convolution, the meta-paths would go unused, so the nodes then pass straight to the GRU.
+    In training each node's level is shifted at random by about `offset`, as another person's would be.
     """
 
     def __init__(
@@ -73,9 +74,11 @@ class Stream(nn.Module):
         recurrent: bool,
         hidden: int,
         dropout: float,
+        offset: float = 0.0,
     ) -> None:
         super().__init__()
         nodes, steps = shape
+        self.offset = offset
         self.dropout, self.transformer, self.convolution = Dropout(dropout), transformer, convolution
         self.gru = nn.GRU(nodes, nodes, bidirectional=True) if recurrent else None
         width = 2 * nodes if recurrent else nodes
@@ -84,6 +87,8 @@ class Stream(nn.Module):
         self.width = width * hidden
 
     def forward(self, x: Tensor, adjacency: Tensor) -> Tensor:
+        if self.training and self.offset:
+            x = x + self.offset * torch.randn_like(x[..., :1])
         x = self.dropout(x)
         if self.convolution:
             x = self.convolution(x, self.transformer(adjacency) if self.transformer else adjacency[:, None])

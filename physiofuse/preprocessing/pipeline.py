@@ -1,16 +1,18 @@
 """The steps that bring one trial to a run's layout: repair, notch, resample, filter, clean, reference, baseline."""
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from physiofuse.cleaning import artefacts
 from physiofuse.preprocessing.layout import Format, Layout, pick_channels, shared_channels
-from physiofuse.signals import filters, heart
-from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality
+from physiofuse.signals import filters, heart, periods, quality
+from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality, in_order
 from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError, first_line, listed
@@ -29,12 +31,28 @@ class UnusableTrial(PhysiofuseError):
     """A modality that the run needs has no live channel in this trial."""
 
 
+class AbsentModality(PhysiofuseError):
+    """A modality that the run needs was not recorded in this trial."""
+
+
 @dataclass(frozen=True)
 class Prepared:
-    """A trial in the run's layout, and the `(n, 2)` periods in which its samples were made up."""
+    """A trial in the run's layout.
+
+    `gaps` are the `(n, 2)` periods that give no example, as their samples were made up. `missing` are those to
+    mask, by modality: their samples are finite, but mean nothing.
+    """
 
     trial: Trial
     gaps: np.ndarray
+    missing: Mapping[str, np.ndarray]
+
+
+class _Conditioned(NamedTuple):
+    signal: Signal
+    unrecorded: np.ndarray
+    poor: np.ndarray
+    notes: list[str]
 
 
 class Preprocess(Settings):
@@ -55,9 +73,13 @@ class Preprocess(Settings):
                 raise ValueError(f"bandpass_hz.{modality}={list(band)} must give the lower edge first")
         return self
 
-    def layout(self, recorded: Sequence[Layout], modalities: Sequence[str] | None) -> Layout:
-        """The layout for trials with the `recorded` formats: shared channels, at the lowest rate among them."""
-        common = [m for m in MODALITIES if sum(m in formats for formats in recorded) > len(recorded) / 2]
+    def layout(self, recorded: Sequence[Layout], modalities: Sequence[str] | None, masks: bool = False) -> Layout:
+        """The layout for trials with the `recorded` formats: shared channels, at the lowest rate among them.
+
+        Unless they are named, its modalities are those that most trials have, or with `masks` any.
+        """
+        least = 0 if masks else len(recorded) / 2
+        common = [m for m in MODALITIES if sum(m in formats for formats in recorded) > least]
         pulse = next((m for m in ("hr", *heart.MIN_SFREQ) if m in common), None)
         if modalities is None:
             modalities = common
@@ -71,7 +93,7 @@ class Preprocess(Settings):
             source = pulse if modality == "hr" else modality
             found = [formats[source] for formats in recorded if source in formats]
             if source is None or not found:
-                have = [*common, "hr"] if pulse and pulse != "hr" else common
+                have = in_order([*(m for formats in recorded for m in formats), *["hr"] * bool(pulse)])
                 raise PhysiofuseError(
                     f"data.modalities asks for {modality}, which the recordings lack. Choose from: {listed(have)}."
                 )
@@ -94,50 +116,75 @@ class Preprocess(Settings):
             layout[modality] = Format(channels=channels, sfreq=sfreq, unit=found[0].unit, source=source)
         return layout
 
-    def apply(self, trial: Trial, layout: Layout) -> Prepared:
-        """Bring `trial` to `layout`. The result has no label, no ratings and only finite samples."""
-        signals, gaps, notes = {}, [np.empty((0, 2))], []
+    def apply(self, trial: Trial, layout: Layout, masks: bool = False) -> Prepared:
+        """Bring `trial` to `layout`. The result has no label, no ratings and only finite samples.
+
+        With `masks`, a modality may be absent, dead or broken off, as long as another is not.
+        """
+        found: dict[str, _Conditioned] = {}
+        notes, errors = [], []
         for modality, target in layout.items():
             try:
-                signals[modality], bridged, found = self._condition(trial.signals, modality, target)
+                found[modality] = self._against_baseline(trial, modality, target, masks)
+                notes += found[modality].notes
             except PhysiofuseError as error:
-                raise type(error)(f"{trial.name}: {error}.") from None
-            gaps.append(bridged)
-            notes += found
-            if self.baseline:
-                try:
-                    rest = self._condition(trial.baseline, modality, target)[0]
-                except PhysiofuseError:
-                    notes.append(f"{modality} has no usable baseline period, so none was subtracted")
-                else:
-                    signals[modality] = subtract_baseline(signals[modality], rest, self.baseline)
-        return Prepared(Trial(signals, trial.subject, trial.id, notes=tuple(notes)), np.concatenate(gaps))
+                errors.append(type(error)(f"{trial.name}: {error}."))
+                if not (masks and isinstance(error, AbsentModality | UnusableTrial)):
+                    raise errors[-1] from None
+                notes.append(f"{modality} is masked, as {str(error).partition('. ')[0]}")
+        if not found:
+            raise errors[0]
+        duration = min(each.signal.duration for each in found.values())
+        for modality, target in layout.items():
+            if modality not in found:
+                zeros = np.zeros((len(target.channels), math.ceil(duration * target.sfreq)))
+                signal = Signal(zeros, target.sfreq, target.channels, target.unit)
+                found[modality] = _Conditioned(signal, np.array([[0, duration]]), periods.NONE, [])
+        unrecorded = [each.unrecorded for each in found.values()]
+        return Prepared(
+            Trial({m: found[m].signal for m in layout}, trial.subject, trial.id, notes=tuple(notes)),
+            periods.shared(unrecorded) if masks else np.concatenate(unrecorded),
+            {m: np.concatenate([each.poor, each.unrecorded]) if masks else each.poor for m, each in found.items()},
+        )
 
-    def _condition(
-        self, signals: Mapping[str, Signal], modality: str, target: Format
-    ) -> tuple[Signal, np.ndarray, list[str]]:
+    def _against_baseline(self, trial: Trial, modality: str, target: Format, masks: bool) -> _Conditioned:
+        found = self._condition(trial.signals, modality, target, masks)
+        if self.baseline:
+            with suppress(PhysiofuseError):
+                rest = self._condition(trial.baseline, modality, target, masks)
+                if np.diff(rest.poor).sum() < rest.signal.duration / 2:
+                    return found._replace(signal=subtract_baseline(found.signal, rest.signal, self.baseline))
+            found.notes.append(f"{modality} has no usable baseline period, so none was subtracted")
+        return found
+
+    def _condition(self, signals: Mapping[str, Signal], modality: str, target: Format, masks: bool) -> _Conditioned:
         sources = (target.source, "hr", *heart.MIN_SFREQ) if modality == "hr" else (modality,)
         source = next((name for name in sources if name in signals), None)
         if source is None:
             needed = "ecg or bvp, for hr" if modality == "hr" else modality
-            raise PhysiofuseError(
+            raise AbsentModality(
                 f"it has no {needed}, only {listed(signals) or 'unrecognised channels'}. "
                 "Add that recording, or name its channels"
             )
-        signal = signals[source]
-        repaired = repair(pick_channels(signal, target.channels, modality) if source == modality else signal, source)
+        signal = pick_channels(signals[source], target.channels, modality) if source == modality else signals[source]
+        if len(signals[source].channels) == 1 and modality != "eeg" and len(signal.channels) == 1:
+            signal = signals[source]  # notes name it as its file does
+        signal, notes = quality.screened(signal, source) if masks else (signal, [])
+        repaired = repair(signal, source, most_missing=1 if masks else 0.5)
         if repaired.signal is None:
-            raise UnusableTrial(repaired.notes[0])
-        data, sfreq, notes = repaired.signal.data, signal.sfreq, list(repaired.notes)
+            raise UnusableTrial(notes[0] if notes else repaired.notes[0])
+        data, sfreq, notes, poor = repaired.signal.data, signal.sfreq, notes or list(repaired.notes), periods.NONE
 
         if source != modality:
             if sfreq < heart.MIN_SFREQ[source]:
                 raise PhysiofuseError(f"its {source} at {sfreq:g} Hz is too slow for hr. Set data.modalities")
-            data, sfreq = heart.heart_rate(data, sfreq, source, target.sfreq), target.sfreq
-            if np.isnan(data).any():
-                raise UnusableTrial(f"no heartbeats were found in its {source}")
-        elif signal.unit != target.unit:
-            notes.append(f"{modality} is in {signal.unit}, where {target.unit} is expected; not converted")
+            beats, sfreq = heart.beats_of(data, sfreq, source), target.sfreq
+            data = np.nan_to_num(beats.rate(np.arange(np.ceil(signal.duration * sfreq - 1e-6)) / sfreq))[None]
+            notes, poor = notes + beats.notes(source, signal.channels), beats.poor
+        else:
+            notes += quality.beat_notes(repaired.signal, modality)
+            if signal.unit != target.unit:
+                notes.append(f"{modality} is in {signal.unit}, where {target.unit} is expected; not converted")
         if self.notch_hz and modality in ELECTRICAL:
             data = filters.notch(data, sfreq, self.notch_hz)
         if sfreq < 0.99 * target.sfreq:
@@ -150,7 +197,7 @@ class Preprocess(Settings):
         # Re-referencing one or two channels would erase or duplicate them.
         if modality == "eeg" and self.reference and len(data) >= 3:
             data = data - data.mean(axis=0)
-        return Signal(data, target.sfreq, target.channels, target.unit), repaired.gaps, notes
+        return _Conditioned(Signal(data, target.sfreq, target.channels, target.unit), repaired.gaps, poor, notes)
 
     def _cleaned(self, signal: Signal, signals: Mapping[str, Signal]) -> np.ndarray:
         assert self.clean

@@ -60,7 +60,9 @@ class ChangeDetector:
         if not 0.01 <= false_alarms_per_hour <= 120:
             raise PhysiofuseError(f"{false_alarms_per_hour} false alarms an hour is not allowed. Give 0.01 to 120.")
         self.start_s = start_s
-        self._streams = {m: _Stream(m, signal.sfreq, signal.channels) for m, signal in calibration.signals.items()}
+        self._streams = {
+            m: _Stream(m, signal.sfreq, signal.channels) for m, signal in calibration.usual_signals().items()
+        }
         self.states: list[np.ndarray] = []
         """The scaled state of each second so far, the calibration's included."""
         self.statistics: list[np.ndarray] = []

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from physiofuse.evaluation.runs import Run
-from physiofuse.report.style import grid, of_run
+from physiofuse.report.style import grid, of_run, shortened
 
 _STEPS, _EDGES = 6, 40
 
@@ -60,17 +60,21 @@ def plot_class_graphs(run: Run) -> Figure:
     layer, u, v = pd.Index(classes).get_indexer(table["class"]), *map(nodes.get_indexer, ends)
     graphs[layer, u, v] = graphs[layer, v, u] = table["weight"]
     change = graphs[-1] - graphs[0]
-    shown = [*zip(classes[:5], graphs, strict=False), (f"{classes[-1][:15]} less {classes[0][:15]}", change)]
-    figure, axes = grid(1, len(shown), 3.7 * len(shown), 4.3)
+    shown = [*zip((shortened(name, 36) for name in classes[:11]), graphs, strict=False)]
+    shown.append((f"{shortened(classes[-1], 32)}\nless {shortened(classes[0], 28)}", change))
+    columns = len(shown) if len(shown) <= 3 else 3
+    figure, axes = grid(-(-len(shown) // columns), columns, 3.7 * columns, 4.3 * -(-len(shown) // columns))
+    for axis in axes.flat[len(shown) :]:
+        axis.remove()
     names, ticks = [name.partition(" ")[2] for name in nodes], np.arange(0, len(nodes), 1 + len(nodes) // 41)
-    for axis, (title, graph) in zip(axes[0], shown, strict=True):
+    for axis, (title, graph) in zip(axes.flat, shown, strict=False):
         limit = max(np.nanmax(np.abs(change if graph is change else graphs)), 1e-9)
         image = axis.imshow(
             graph, "RdBu_r" if graph is change else "Blues", vmin=-limit * (graph is change), vmax=limit
         )
         axis.set_xticks(ticks, [names[tick] for tick in ticks], rotation=90, size=6)
         axis.set_yticks(ticks, [names[tick] for tick in ticks], size=6)
-        axis.set_title(title[:40])
+        axis.set_title(title)
         figure.colorbar(image, ax=axis, location="bottom", shrink=0.7, label="nats")
     return figure
 

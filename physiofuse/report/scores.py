@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions, probability_columns
 from physiofuse.evaluation.runs import Run
-from physiofuse.report.style import BLUE, GREY, ORANGE, RED, SKY, grid, of_run, styled
+from physiofuse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, grid, of_run, shortened, styled
 from physiofuse.support.ordering import natural_order
 
 
@@ -54,15 +54,16 @@ def plot_confusion(run: Run) -> Figure:
     classes = run.metrics["classes"]
     counts = confusions(run.predictions, classes).sum(axis=0)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    side = min(3.2 + 0.2 * len(classes), 9)
+    names = [shortened(name, 28) for name in classes]
+    side = min(2.8 + 0.25 * len(classes) + 0.05 * max(map(len, names)), 10)
     figure, axes = grid(1, 1, side + 0.3, side)
     axes[0, 0].imshow(shares, "Blues", vmin=0, vmax=1)
     for (row, column), count in np.ndenumerate(counts if len(classes) <= 12 else np.empty((0, 0))):
         axes[0, 0].text(
             column, row, f"{count:.0f}", ha="center", va="center", color="w" if shares[row, column] > 0.6 else "k"
         )
-    names = [name[:20] for name in classes]
-    axes[0, 0].set_xticks(range(len(names)), names, rotation=90 * (len(names) > 4))
+    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if sum(map(len, names)) > 24 else {}
+    axes[0, 0].set_xticks(range(len(names)), names, **slanted)
     axes[0, 0].set(yticks=range(len(names)), yticklabels=names, xlabel="predicted", ylabel="true")
     return figure
 
@@ -84,7 +85,7 @@ def plot_calibration(run: Run) -> Figure:
 
 @of_run
 def plot_curves(run: Run) -> Figure:
-    """Training and validation loss by epoch, a line per model. The aligner's two losses are on different scales."""
+    """The loss by epoch, a line per model."""
     curves = run.table("curves")
     stages = list(curves["stage"].unique())
     figure, axes = grid(1, len(stages), 4.2 * len(stages), 3)
@@ -103,7 +104,11 @@ def plot_curves(run: Run) -> Figure:
                         alpha=0.7,
                         label=None if number else label,
                     )
-        axis.set(title=stage, xlabel="epoch", ylabel="loss")
+        axis.set(
+            title="aligner (its two losses differ in scale)" if stage == "aligner" else stage,
+            xlabel="epoch",
+            ylabel="loss",
+        )
         axis.xaxis.set_major_locator(MaxNLocator(integer=True))
         axis.legend()
     return figure
@@ -113,18 +118,17 @@ def plot_curves(run: Run) -> Figure:
 def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
     """The table of an audit: each protocol's score beside its controls."""
     units = list(table["folds_over"].unique())
-    figure, axes = grid(1, 1, 4 + 1.2 * len(units), 3.6)
-    axis = axes[0, 0]
-    for shift, colour, (data, rows) in zip(
-        (-0.27, 0, 0.27), (BLUE, ORANGE, SKY), table.groupby("data", sort=False), strict=True
-    ):
-        places = np.arange(len(units)) + shift
-        axis.bar(places, rows["balanced_accuracy"], 0.25, color=colour, label=data)
+    kinds = table.groupby("data", sort=False)
+    figure, axes = grid(1, 1, 4 + 0.4 * len(kinds) * len(units), 3.8)
+    axis, width = axes[0, 0], 0.82 / len(kinds)
+    for number, (colour, (data, rows)) in enumerate(zip((BLUE, ORANGE, SKY, *COLOURS[2:4]), kinds, strict=False)):
+        places = rows["folds_over"].map(units.index) + (number - (len(kinds) - 1) / 2) * width
+        axis.bar(places, rows["balanced_accuracy"], 0.92 * width, color=colour, label=data)
         axis.vlines(places, rows["ci95_low"], rows["ci95_high"], "k", lw=1)
         for place, score in zip(places, rows["balanced_accuracy"], strict=True):
             axis.text(place, 0.03, f"{score:.2f}", ha="center", color="w" if colour == BLUE else "k")
     axis.axhline(table["chance"].iloc[0], color=RED, ls="--", label="chance")
     axis.set(xticks=range(len(units)), xticklabels=[f"folds over {unit}" for unit in units], ylim=(0, 1.02))
     axis.set(ylabel="balanced accuracy, with 95% interval", title=title)
-    figure.legend(loc="outside lower center", ncols=4, fontsize=8)
+    figure.legend(loc="outside lower center", ncols=3, fontsize=8)
     return figure

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Annotated
 
@@ -14,6 +14,8 @@ from physiofuse.signals.units import UNKNOWN, parse_unit
 from physiofuse.support.errors import PhysiofuseError, suggestion
 
 MODALITIES = ("eeg", "eog", "emg", "ecg", "eda", "bvp", "resp", "temp", "fnirs", "hr")
+ON_REQUEST = ("acc", "spo2", "pupil")
+"""Read like the others, as a user's own `aux_NAME` are, but used only where they are asked for."""
 ELECTRICAL = ("eeg", "eog", "emg", "ecg")
 IGNORE, BAD = "ignore", "bad"
 
@@ -30,9 +32,17 @@ _WORDS = {
     "temp": r"temp|temperature|skt|skin ?temp",
     "fnirs": r"hbo|hbr|hhb|f?nirs",
 }
+_WORDS_ON_REQUEST = {
+    "acc": r"acc(el)?[xyz]?|accelerometer|acceleration|a[xyz]$",
+    "spo2": r"s[pa]o|oxygen saturation",
+    "pupil": r"pupil(size|diameter|left|right)?",
+}
+_AUX = re.compile(r"aux_[a-z0-9][a-z0-9_]{0,39}")
+# The second kind could be anything, unless one of the first stands beside it.
+_LEAD, _LEAD_BESIDE = re.compile(r"(lead[ _]?)?(i{2,3}|mli{1,3}|av[rlf]|mcl\d)|lead[ _]?i", re.I), re.compile(r"I|V\d?")
 _NOT_A_SIGNAL = (
     r"status|stim?|stimulus|trig(ger)?s?|markers?|events?|annotations?|labels?|index|counter|samples?|"
-    r"time|timestamps?|acc[xyz]?|accel(erometer)?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
+    r"time|timestamps?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
     r"impedance|quality|cq"
 )
 _DERIVED = r"peaks?|troughs?|onsets?|offsets?|phase|rate|recovery|risetime|keys?|rt"
@@ -44,9 +54,17 @@ def modality_name(text: str) -> str:
     """The standard name of a modality, accepting `gsr` and `ppg`."""
     name = text.strip().lower()
     name = _SPELLINGS.get(name, name)
-    if name not in MODALITIES:
-        raise PhysiofuseError(f"{text!r} is not a modality. Choose from: {', '.join(MODALITIES)}.")
+    if name not in (*MODALITIES, *ON_REQUEST) and not _AUX.fullmatch(name):
+        raise PhysiofuseError(
+            f"{text!r} is not a modality. Choose from: {', '.join([*MODALITIES, *ON_REQUEST])}, aux_NAME."
+        )
     return name
+
+
+def in_order(modalities: Iterable[str]) -> list[str]:
+    """Distinct modalities in the standard order."""
+    rank = {name: number for number, name in enumerate((*MODALITIES, *ON_REQUEST))}
+    return sorted(set(modalities), key=lambda name: (rank.get(name, len(rank)), name))
 
 
 Modality = Annotated[str, AfterValidator(modality_name)]
@@ -85,13 +103,20 @@ def recognise(
     """
     banks = [found for channel in channels if (found := _NUMBERED.fullmatch(channel.name.strip()))]
     numbered_cap = sum(found[1] in "ABE" for found in banks) >= 24
+    if any(_LEAD.fullmatch(channel.name.strip()) for channel in channels):
+        channels = [replace(c, kind=c.kind or "ecg") if is_lead(c.name.strip()) else c for c in channels]
     verdicts = [_override(channel, overrides or {}) or _judge(channel, numbered_cap) for channel in channels]
     if modality is None:
         return verdicts
     modality = modality_name(modality)
     chosen = (
         [row for row, verdict in enumerate(verdicts) if verdict.modality == modality]
-        or [row for row, verdict in enumerate(verdicts) if verdict.reason == UNRECOGNISED]
+        or [
+            row
+            for row, verdict in enumerate(verdicts)
+            if verdict.reason == UNRECOGNISED or _AUX.match(verdict.modality or "")
+        ]
+        or [row for row, verdict in enumerate(verdicts) if verdict.modality in MODALITIES]
         or [row for row, verdict in enumerate(verdicts) if verdict.modality]
     )
     doubts = [f"named like {v.modality}" if v.modality not in (None, modality) else "" for v in verdicts]
@@ -99,6 +124,11 @@ def recognise(
         Verdict(modality, verdict.name, doubts[row]) if row in chosen else Verdict(None, verdict.name, verdict.reason)
         for row, verdict in enumerate(verdicts)
     ]
+
+
+def is_lead(name: str) -> bool:
+    """Whether an ECG lead may have this name."""
+    return bool(_LEAD.fullmatch(name) or _LEAD_BESIDE.fullmatch(name))
 
 
 def unused_overrides(channels: Sequence[Channel], overrides: Iterable[str] | None) -> list[str]:
@@ -123,8 +153,8 @@ def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
             return Verdict(None, name, "ignored on request")
         if site := electrode(target):
             return Verdict("eeg", site)
-        if target.lower() not in (*MODALITIES, *_SPELLINGS):
-            hint = suggestion(target.lower(), [*MODALITIES, IGNORE])
+        if target.lower() not in (*MODALITIES, *ON_REQUEST, *_SPELLINGS) and not _AUX.fullmatch(target.lower()):
+            hint = suggestion(target.lower(), [*MODALITIES, *ON_REQUEST, "aux_NAME", IGNORE])
             raise PhysiofuseError(f"Channel {name}: {target!r} is no modality and no electrode. {hint}")
         modality = modality_name(target)
         return Verdict(modality, (modality == "eeg" and electrode(name)) or name)
@@ -138,7 +168,8 @@ def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
         return Verdict(None, name, "marked as bad in the file")
     if channel.kind == IGNORE or not name:
         return Verdict(None, name, "not a body signal")
-    named = next((m for m, pattern in _WORDS.items() if re.search(rf"\b({pattern})\b", words)), None)
+    patterns = (_WORDS | _WORDS_ON_REQUEST).items()
+    named = next((m for m, pattern in patterns if re.search(rf"\b({pattern})\b", words)), None)
     if channel.kind not in (None, "eeg"):
         verdict = Verdict(channel.kind, name)
     elif numbered_cap and _NUMBERED.fullmatch(name):
@@ -157,6 +188,8 @@ def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
         verdict = Verdict("eeg", f"{pair[0]}-{pair[1]}")
     elif channel.kind == "eeg" or "eeg" in words.split():
         verdict = Verdict("eeg", name)
+    elif _AUX.fullmatch(name.lower()):
+        verdict = Verdict(name.lower(), name)
     else:
         return Verdict(None, name, UNRECOGNISED)
     unit, _ = parse_unit(channel.unit) or (channel.unit, 1.0)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 
 @cache
@@ -24,6 +24,12 @@ def bandpass(data: np.ndarray, sfreq: float, low: float | None, high: float | No
     # An odd extension would turn the noise in the edge sample into a step, which a high-pass rings on.
     sos = _butterworth(sfreq, low, high, order)
     return signal.sosfiltfilt(sos, data, padlen=pad, padtype="even" if low else "odd")
+
+
+def smooth(data: np.ndarray, sfreq: float, sigma_s: float) -> np.ndarray:
+    """A near-Gaussian average, from two boxes, at a cost that does not grow with its width. The ends are mirrored."""
+    width = 2 * round(math.sqrt(6 * (sigma_s * sfreq) ** 2 + 1) / 2 - 0.5) + 1
+    return ndimage.uniform_filter1d(ndimage.uniform_filter1d(data, width, output=np.float64), width)
 
 
 def notch(data: np.ndarray, sfreq: float, mains_hz: float) -> np.ndarray:

@@ -80,6 +80,11 @@ def mne_contents(raw: Any) -> tuple[list[Channel], list[str]]:
     return mne_channels(_haemoglobin(raw)), annotation_notes(spans)
 
 
+def mne_start(raw: Any) -> float | None:
+    """When the first sample was taken, in Unix seconds."""
+    return None if raw.info["meas_date"] is None else raw.info["meas_date"].timestamp() + raw.first_time
+
+
 def annotation_notes(spans: Iterable[tuple[str, float]]) -> list[str]:
     """A note on the spans, each a text and its seconds, that MNE would reject."""
     seconds = sum(duration for text, duration in spans if text.lower().startswith("bad"))

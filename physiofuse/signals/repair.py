@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from physiofuse.signals import periods
 from physiofuse.signals.montage import locate
 from physiofuse.signals.trial import Signal
 from physiofuse.support.errors import listed
@@ -22,11 +23,15 @@ class Repaired:
     notes: tuple[str, ...]
 
 
-def repair(signal: Signal, modality: str) -> Repaired:
-    """Bridge runs of NaN by straight lines, and rebuild channels that are flat or mostly NaN from the others."""
+def repair(signal: Signal, modality: str, *, most_missing: float = 0.5) -> Repaired:
+    """Bridge runs of NaN by straight lines, and rebuild channels that are flat or mostly NaN from the others.
+
+    A channel that misses up to `most_missing` is kept, unless another is far more whole.
+    """
     data, notes = signal.data, []
     missing = ~np.isfinite(data)
-    dead = missing.mean(axis=1) > 0.5 if data.shape[1] else np.ones(len(data), bool)
+    shares = missing.mean(axis=1) if data.shape[1] else np.ones(len(data))
+    dead = (shares > max(0.5, min(shares.min(initial=1) + 0.25, most_missing))) | (shares == 1)
     missing[dead] = False
     gaps: np.ndarray = np.empty((0, 2))
     if missing.any():
@@ -35,8 +40,7 @@ def repair(signal: Signal, modality: str) -> Repaired:
         for row in holed:
             known = np.flatnonzero(~missing[row])
             data[row, missing[row]] = np.interp(np.flatnonzero(missing[row]), known, data[row, known])
-        edges = np.flatnonzero(np.diff(missing.any(axis=0), prepend=False, append=False))
-        runs = edges.reshape(-1, 2) / signal.sfreq
+        runs = periods.runs(missing.any(axis=0), signal.sfreq)
         lengths = runs[:, 1] - runs[:, 0]
         gaps = runs[lengths > _LONG_GAP_S]
         names = listed(signal.channels[row] for row in holed)

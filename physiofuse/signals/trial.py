@@ -3,9 +3,9 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from physiofuse.signals.channels import (
     MODALITIES,
     UNRECOGNISED,
     Channel,
+    in_order,
     modality_name,
     recognise,
     unused_overrides,
 )
-from physiofuse.signals.mne_raw import mne_contents
+from physiofuse.signals.mne_raw import mne_contents, mne_start
 from physiofuse.signals.units import UNKNOWN, normalise
 from physiofuse.support.errors import PhysiofuseError, listed
 
@@ -74,11 +75,23 @@ class Signal:
         return [hashlib.sha256(piece.data).hexdigest()[:12] for piece in pieces if len(np.unique(piece)) >= 24]
 
 
+class Event(NamedTuple):
+    """A mark in a recording, in seconds from its start."""
+
+    onset: float
+    duration: float
+    text: str
+
+
 @dataclass(frozen=True, eq=False)
 class Trial:
     """Signals by modality, all starting at time 0, with what is known about them.
 
     `baseline` holds the same modalities over a resting period. `notes` say what a reader left out or assumed.
+
+    `start_time` is time 0 in Unix seconds, where the file states it; one without a time zone is taken as UTC.
+    `onset` is the seconds of its recording that came before the trial. `order` ranks a subject's recordings in
+    time, for a source that does not yield them so.
     """
 
     signals: Mapping[str, Signal]
@@ -88,6 +101,11 @@ class Trial:
     ratings: Mapping[str, float] = field(default_factory=dict)
     baseline: Mapping[str, Signal] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    _: KW_ONLY
+    start_time: float | None = None
+    events: tuple[Event, ...] = ()
+    onset: float = 0.0
+    order: int = 0
 
     def __post_init__(self) -> None:
         for part in ("signals", "baseline"):
@@ -106,19 +124,43 @@ class Trial:
         """How messages refer to this trial."""
         return f"trial {self.id} of subject {self.subject}" if self.subject else f"recording {self.id}".strip()
 
+    def crop(self, start: float, duration: float | None = None) -> "Trial":
+        """The period from `start`, in seconds, with the events that begin in it."""
+        stop = np.inf if duration is None else start + duration
+        return replace(
+            self,
+            signals={modality: signal.crop(start, duration) for modality, signal in self.signals.items()},
+            start_time=None if self.start_time is None else self.start_time + start,
+            events=tuple(e._replace(onset=e.onset - start) for e in self.events if start <= e.onset < stop),
+            onset=self.onset + start,
+        )
+
+    def usual_signals(self) -> dict[str, Signal]:
+        """All but the modalities that are used only on request."""
+        return {modality: signal for modality, signal in self.signals.items() if modality in MODALITIES}
+
     @classmethod
     def from_mne(cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None) -> "Trial":
         """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
         source = raw.filenames[0] if raw.filenames else None
         name = Path(source).stem if source else "raw"
         found, notes = mne_contents(raw)
-        return assemble(found, name, notes, modality=modality, overrides=channels)
+        return assemble(Contents(found, notes, mne_start(raw)), name, modality=modality, overrides=channels)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a reader finds in a file. All channels start at time 0, which is `start_time` in Unix seconds."""
+
+    channels: Sequence[Channel]
+    notes: Sequence[str] = ()
+    start_time: float | None = None
+    events: Sequence[Event] = ()
 
 
 def assemble(
-    channels: Sequence[Channel],
+    contents: Contents,
     name: str,
-    file_notes: Sequence[str],
     *,
     modality: str | None = None,
     overrides: Mapping[str, str] | None = None,
@@ -126,7 +168,8 @@ def assemble(
     """Sort one file's channels into modalities, in standard units, noting each one that is left out."""
     left_out: dict[str, list[str]] = defaultdict(list)
     doubted: dict[str, list[str]] = defaultdict(list)
-    groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = {m: {} for m in MODALITIES}
+    groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = defaultdict(dict)
+    channels = contents.channels
     for channel, verdict in zip(channels, recognise(channels, modality=modality, overrides=overrides), strict=True):
         if verdict.modality is None:
             left_out[verdict.reason].append(channel.name.strip() or "(no name)")
@@ -137,10 +180,9 @@ def assemble(
         group = groups[verdict.modality].setdefault((channel.sfreq, unit), {})
         group[verdict.name if verdict.name not in group else f"{verdict.name} #{len(group) + 1}"] = samples
 
-    signals, notes = {}, [*file_notes, *unused_overrides(channels, overrides)]
-    for kind, by_format in groups.items():
-        if not by_format:
-            continue
+    signals, notes = {}, [*contents.notes, *unused_overrides(channels, overrides)]
+    for kind in in_order(groups):
+        by_format = groups[kind]
         (sfreq, unit), group = max(by_format.items(), key=lambda item: (len(item[1]), item[0][0]))
         for other in by_format.values():
             if other is not group:
@@ -154,7 +196,7 @@ def assemble(
         if reason:  # none is given for the other modalities when one was asked for
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
     notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
-    return Trial(signals, id=name, notes=tuple(notes))
+    return Trial(signals, id=name, notes=tuple(notes), start_time=contents.start_time, events=tuple(contents.events))
 
 
 def _looks_like_volts(data: np.ndarray) -> bool:

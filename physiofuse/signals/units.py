@@ -15,7 +15,9 @@ _OTHERS = {
     "degF": r"(deg(rees?)?\.? ?|°|o)?f(ahrenheit)?",
     "K": r"k(elvin)?",
     "bpm": r"bpm|(beats|1)? ?(/|per) ?min(ute)?",
-    UNKNOWN: r"|n/?a|none|-+|a\.?u\.?|counts?|raw|adc|\?+",
+    "g": r"g",
+    "m/s2": r"m ?/ ?s(\^?2|/s)",
+    UNKNOWN: r"|nu|n/?a|none|-+|a\.?u\.?|counts?|raw|adc|\?+",
 }
 
 
@@ -32,12 +34,14 @@ def parse_unit(text: str) -> tuple[str, float] | None:
 
 
 def normalise(samples: np.ndarray, unit: str) -> tuple[np.ndarray, str]:
-    """Convert to uV, uS or degC where the unit allows. Resistance becomes conductance if it is positive."""
+    """Convert to uV, uS, degC or g where the unit allows. Resistance becomes conductance if it is positive."""
     unit, factor = parse_unit(unit) or (unit.strip(), 1.0)
     if factor != 1.0:
         samples = samples * factor
     if unit == "degF":
         return (samples - 32) / 1.8, "degC"
+    if unit == "m/s2":
+        return samples / 9.80665, "g"
     if unit == "K":
         return samples - 273.15, "degC"
     if unit == "ohm" and np.mean(samples > 0) > 0.9:

@@ -4,14 +4,13 @@ import difflib
 import importlib.util
 import shlex
 from collections.abc import Iterable
-from os import PathLike
 
 
 class PhysiofuseError(ValueError):
     """A mistake in a file or a setting. The message names it, the cause and the remedy."""
 
 
-def shown(path: str | PathLike[str]) -> str:
+def shown(path: object) -> str:
     """A path as it can be pasted into a shell."""
     return shlex.quote(str(path))
 

@@ -1,6 +1,6 @@
 """What keeps the files of earlier releases meaningful. A change that would outdate one is entered here.
 
-A changed default is the one thing that is not: the config file that held it is kept under `conf/released/`.
+A changed default is the one thing that is not: the config file that held it is kept under `experiments/released/`.
 """
 
 from collections.abc import Mapping
@@ -9,7 +9,14 @@ from typing import Any
 MOVED: dict[str, str] = {}
 """The path by which stored configs name a class -> its path today."""
 
-ADDED: dict[str, dict[str, Any]] = {}
+ADDED: dict[str, dict[str, Any]] = {
+    "Config": {"calibration_s": 120.0},
+    "_Description": {"calibration_s": None},
+    "Optimizer": {"schedule": "constant", "epoch_steps": None},
+    "AlignedFusion": {"frames": "spectra", "members": 1, "offset": 0.0, "modality_dropout": 0.0},
+    "AlignerSettings": {"batch_size": None, "least_coupling": None},
+    "HetEmotionNet": {"offset": 0.0},
+}
 """A settings class -> the keys that it has gained, with the values that do what it did without them."""
 
 

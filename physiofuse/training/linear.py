@@ -10,38 +10,21 @@ from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 
 from physiofuse.features.examples import Examples
+from physiofuse.nn.classical import Logistic
 from physiofuse.training.loop import Batch, Loop
 
 Strengths = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
 
-_NEVER = -1e4  # the logit of a class that the training rows lack
 
-
-class LinearModel(nn.Module):
+class LinearModel(Logistic):
     """Logits that are linear in the mean of each feature over an example's frames."""
-
-    weight: Tensor
-    bias: Tensor
-
-    def __init__(self, n_features: int, n_classes: int) -> None:
-        super().__init__()
-        self.register_buffer("weight", torch.zeros(n_classes, n_features))
-        self.register_buffer("bias", torch.zeros(n_classes))
 
     def embed(self, batch: Batch) -> Tensor:
         sums = [values.sum(dim=1).reshape(len(values), -1) for name, values in batch.items() if name != "lengths"]
         return torch.cat(sums, dim=1) / batch["lengths"][:, None]
 
     def forward(self, batch: Batch) -> Tensor:
-        return nn.functional.linear(self.embed(batch), self.weight, self.bias)
-
-    def adopt(self, estimator: Any) -> None:
-        """Take over the coefficients of a fitted scikit-learn classifier."""
-        weight, bias = np.atleast_2d(estimator.coef_), np.atleast_1d(estimator.intercept_)
-        if len(estimator.classes_) == 2:
-            weight, bias = np.concatenate([-weight, weight]) / 2, np.concatenate([-bias, bias]) / 2
-        self.weight.zero_()[estimator.classes_] = torch.tensor(weight).to(self.weight)
-        self.bias.fill_(_NEVER)[estimator.classes_] = torch.tensor(bias).to(self.bias)
+        return super().forward(self.embed(batch))
 
 
 def fit_linear(

@@ -14,6 +14,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from physiofuse.support.settings import Settings, Share
+from physiofuse.training.packed import Packed
 
 Batch = dict[str, Tensor]
 Collate = Callable[[Sequence[Any]], Batch]
@@ -31,6 +32,8 @@ class Optimizer(Settings):
     lr: PositiveFloat
     weight_decay: NonNegativeFloat
     batch_size: PositiveInt
+    epoch_steps: tuple[PositiveInt, PositiveInt] | None
+    schedule: Literal["constant", "cosine"]
     patience: PositiveInt | None
     balance_classes: bool
     label_smoothing: Share
@@ -80,6 +83,11 @@ def device_of(module: nn.Module) -> torch.device:
 
 def batches(items: Items, collate: Collate, device: torch.device, size: int = 32) -> Iterator[Batch]:
     """`items` in order, on `device`."""
+    if isinstance(items, Packed):
+        items, size = items.to(device), 8 * size
     for first in range(0, len(items), size):
+        if isinstance(items, Packed):
+            yield items.batch(range(first, min(first + size, len(items))))
+            continue
         batch = collate([items[row] for row in range(first, min(first + size, len(items)))])
         yield {name: values.to(device) for name, values in batch.items()}

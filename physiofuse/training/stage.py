@@ -5,6 +5,7 @@ import math
 import multiprocessing
 from collections.abc import Iterator
 from contextlib import ExitStack
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,10 @@ from physiofuse.io.output import atomic
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import bar
 from physiofuse.training.loop import Batch, Collate, Items, Loop, Optimizer, derive_seed, quiet_lightning
+from physiofuse.training.packed import Packed
 
 CURVES = ("train_loss", "val_loss", "train_accuracy", "val_accuracy")
+_WARM_UP = 0.1  # of a cosine schedule
 
 
 class Stage(pl.LightningModule):
@@ -54,6 +57,13 @@ class Stage(pl.LightningModule):
 
     def on_train_epoch_start(self) -> None:
         torch.manual_seed(derive_seed(self.seed, self.current_epoch, self.global_rank))
+
+    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
+        if self.settings.schedule == "cosine":
+            done = (self.current_epoch + (batch_idx + 0.5) / self.trainer.num_training_batches) / self.epochs
+            share = min(done / _WARM_UP, (1 + math.cos(math.pi * done)) / 2)
+            for group in self.trainer.optimizers[0].param_groups:
+                group["lr"] = self.settings.lr * share
 
     def training_step(self, batch: Batch) -> Tensor:
         loss, count = self.loss(batch)
@@ -101,14 +111,23 @@ class _Batches(Sampler[list[int]]):
     def _share(self) -> int:
         return math.ceil(self.count / self.stage.trainer.world_size)
 
-    def __len__(self) -> int:
+    def _per_pass(self) -> int:
         return max(1, min(math.ceil(self._share() / self.stage.settings.batch_size), self._share() // 2))
 
+    def __len__(self) -> int:
+        least, most = self.stage.settings.epoch_steps or (1, self._per_pass())
+        return max(least, min(most, self._per_pass()))
+
     def __iter__(self) -> Iterator[list[int]]:
+        return islice(self._passes(), len(self))
+
+    def _passes(self) -> Iterator[list[int]]:
         trainer = self.stage.trainer
-        order = np.random.default_rng([self.stage.seed, trainer.current_epoch]).permutation(self.count)
-        mine = np.resize(order, self._share() * trainer.world_size)[trainer.global_rank :: trainer.world_size]
-        yield from (part.tolist() for part in np.array_split(mine, len(self)))
+        rng = np.random.default_rng([self.stage.seed, trainer.current_epoch])
+        while True:
+            order = np.resize(rng.permutation(self.count), self._share() * trainer.world_size)
+            mine = order[trainer.global_rank :: trainer.world_size]
+            yield from (part.tolist() for part in np.array_split(mine, self._per_pass()))
 
 
 class _Data(pl.LightningDataModule):
@@ -120,11 +139,16 @@ class _Data(pl.LightningDataModule):
 
     def train_dataloader(self) -> DataLoader[Any]:
         batches = _Batches(len(self.train), self.stage)
-        return DataLoader(self.train, batch_sampler=batches, collate_fn=self.collate, generator=torch.Generator())
+        return self._loader(self.train, batch_sampler=batches)
 
     def val_dataloader(self) -> DataLoader[Any]:
-        size = self.stage.settings.batch_size
-        return DataLoader(self.validation, size, collate_fn=self.collate, generator=torch.Generator())
+        return self._loader(self.validation, batch_size=self.stage.settings.batch_size)
+
+    def _loader(self, items: Any, **batching: Any) -> DataLoader[Any]:
+        collate: Any = self.collate
+        if isinstance(items, Packed):
+            items, collate = items.to(self.stage.device), dict
+        return DataLoader(items, collate_fn=collate, generator=torch.Generator(), **batching)
 
 
 class _Progress(pl.Callback):

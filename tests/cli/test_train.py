@@ -35,7 +35,7 @@ OPTIONS = [
         ("seed=1,2", "run a grid with train -m"),
         ("logger=false", "logger=false does not exist. Choose from: csv, wandb."),
         ("experiment=null", "experiment=null does not exist"),
-        ("data.root=trials.csv", "It goes with data=deap or eegmat or mahnob or manifest."),
+        ("data.root=trials.csv", "It goes with data=deap or eegmat or mahnob or manifest or"),
         ("data.colour=red", "data.colour is not a setting. Choose from: data.modalities"),
         ("data.modalities=eeg", "it should be a list, written as [a]"),
         ("method.hop_s=0.00001", "method.hop_s=1e-05 is not allowed"),

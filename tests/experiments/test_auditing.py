@@ -1,3 +1,9 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
 import physiofuse
 from tests import replicas
 
@@ -30,3 +36,26 @@ def test_real_recordings_are_above_their_controls_by_subject(real_data):
     )
     assert "one trial per class" in found.left_out["trials"]
     assert "above its controls" in next(text for text in found.verdict if text.startswith("With folds over subjects"))
+
+
+@pytest.mark.parametrize("telling", ["time", "acc", "eda"])
+def test_a_model_is_set_against_the_time_and_the_accelerometer(cli, tmp_path, telling):
+    """Stress shows in the skin, or only in the order of the protocol or in movement."""
+    rng, rows = np.random.default_rng(0), ["path,subject,label,onset,duration,sfreq"]
+    for person in range(8):
+        stressed = np.array([0, 0, 1, 1]) if telling == "time" else np.roll([0, 1, 1, 0], person)
+        course = np.repeat(stressed, 160)
+        eda = 5 + 0.1 * rng.normal(size=640) + 3 * course * (telling == "eda")
+        moving = rng.normal(size=640) * (1 + 5 * course * (telling == "acc"))
+        np.savetxt(f"{person}.csv", np.stack([eda, moving], axis=1), delimiter=",", header="EDA,ACC_x", comments="")
+        rows += [f"{person}.csv,s{person},{'ab'[label]},{20 * n},20,8" for n, label in enumerate(stressed)]
+    (tmp_path / "trials.csv").write_text("\n".join(rows))
+    data = ("data=manifest", "data.root=trials.csv", "protocol.folds=2", "hydra.run.dir=audit")
+    status, out, _ = cli("audit", "experiment=baseline/logreg", *data)
+    expected = {
+        "time": r"no better than the time since the recording began alone, which scores 1.00: its score may come from",
+        "acc": r"no better than the accelerometer alone, which scores 1.00: its score may come from how people moved",
+        "eda": r"is better than the time.*\n.*is better than the accelerometer",
+    }
+    assert (status, bool(re.search(expected[telling], out))) == (0, True)
+    assert {"time alone", "accelerometer alone"} < set(pd.read_csv("audit/audit.csv")["data"])

@@ -82,6 +82,7 @@ def test_a_run_folder_has_the_promised_files_and_repeats_from_its_config(cli, tm
 @pytest.mark.parametrize(("trials", "batch_size"), [(2, 64), (5, 4), (3, 1)], ids=["few", "one over", "one"])
 def test_training_uses_every_example_whatever_the_batch_size(trials, batch_size, tmp_path, monkeypatch):
     config = configure(*QUICK, f"optimizer.batch_size={batch_size}", "method.fusion=basic", "refit=false")
+    config = config.replace(method=config.method.replace(frames="spectra"))
     sizes, collate = [], type(config.method).collate
     monkeypatch.setattr(type(config.method), "collate", lambda m, items: sizes.append(len(items)) or collate(m, items))
     run(config.replace(data=Given.of(noise_trials(2, trials))), tmp_path)

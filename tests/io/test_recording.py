@@ -122,7 +122,7 @@ REAL = {
     "formats/mne-python/test_bdf_stim_channel.bdf": {"eeg": 3},
     "formats/mne-python/test_bin_raw.fif": {"eeg": 32},
     "formats/neurokit/bio_eventrelated_100hz.csv": {"ecg": 1, "eda": 1, "resp": 1},
-    "formats/openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt": {"eeg": 8},
+    "formats/openbci/OpenBCI_GUI-v6-blinks-jawClench-alpha.txt": {"eeg": 8, "acc": 3},
     "fnirs/neuro_run01.snirf": {"fnirs": 18},
 }
 

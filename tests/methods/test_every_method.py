@@ -10,7 +10,9 @@ import torch
 
 import physiofuse
 from physiofuse.experiments.run import new_fitter, read_corpus
+from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.models import checkpoint
+from physiofuse.training.packed import Packed
 from tests import replicas
 from tests.support import QUICK, ROOT, configure, named, noise, write_edf
 
@@ -54,7 +56,8 @@ def probabilities(model, examples):
 def batch_of(model, examples):
     method = model.extractor.method
     items = method.items(model.network, model.scaled(examples))
-    return method.collate([items[row] for row in range(0, len(items), len(items) // 4)])
+    rows = range(0, len(items), len(items) // 4)
+    return items.batch(rows) if isinstance(items, Packed) else method.collate([items[row] for row in rows])
 
 
 @pytest.mark.parametrize("data", ["eegmat", "deap", "mahnob", "manifest"])
@@ -75,7 +78,7 @@ def test_every_parameter_gets_a_gradient(method):
         return
     loss = logits[:, 0].square().sum() + logits[:, 1].sum()
     if aligner := getattr(network, "aligner", None):
-        frames = model.scaled(examples)[0]
+        frames = Sequences.for_training(model.scaled(examples))[0]
         loss += sum(physiofuse.alignment.cca_loss(*view) for view in aligner(frames, [len(frames["eeg"])]).values())
     loss.backward()
     assert [name for name, value in network.named_parameters() if value.grad is None or not value.grad.any()] == []
@@ -119,7 +122,7 @@ def test_its_forward_pass_makes_no_tensor_on_a_fixed_device(method):
     for training in (True, False):
         assert network.train(training)(batch).is_meta
     if aligner := getattr(network, "aligner", None):
-        frames = {name: values.to("meta") for name, values in examples[0].items()}
+        frames = {name: values.to("meta") for name, values in Sequences.for_training(examples)[0].items()}
         views = aligner(frames, [len(frames["eeg"])])
         assert all(physiofuse.alignment.cca_loss(*aligner.project(name, *views[name])).is_meta for name in views)
 

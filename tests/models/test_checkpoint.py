@@ -16,6 +16,7 @@ import physiofuse
 from physiofuse import PhysiofuseError, Trial
 from physiofuse.evaluation.runs import read_run
 from physiofuse.models.checkpoint import _checksum
+from tests.bodies import wrist, write_e4
 from tests.support import ROOT, command, configure, named, write_edf
 
 VERSION_1 = ROOT / "tests/fixtures/version_1"
@@ -56,7 +57,7 @@ def test_a_version_1_run_folder_opens_whole_and_runs_again(cli):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda meta, _: meta.update(format_version="2"), "version 2 is newer than 1. Upgrade"),
+        (lambda meta, _: meta.update(format_version="3"), "version 3 is newer than 2. Upgrade"),
         (lambda meta, _: meta.pop("format"), "not written by physiofuse"),
         (lambda _, about: about.update(method="this"), "uses the method 'this'"),
         (lambda _, about: about["settings"].update(_target_="os.system"), "_target_ is not a setting"),
@@ -134,3 +135,19 @@ def test_align_writes_lags_and_needs_an_aligner(cli, tmp_path):
     assert (status, out.splitlines()[0], "mismatched" in err) == (0, "trial,modality,time,lag", True)
     assert "has no aligner" in cli("align", PRETRAINED[1], "simulated.csv")[2]
     assert "never overwritten" in cli("align", VERSION_1 / "run", "simulated.csv", "--out", "simulated.csv")[2]
+
+
+def test_wrist_stress_needs_no_option_for_a_folder_a_manifest_or_a_missing_file(cli, tmp_path):
+    for name, stressed in (("calm", False), ("tense", True)):
+        write_e4(tmp_path / name, wrist(70, stressed))
+    (tmp_path / "both.csv").write_text("path,subject\ncalm,a\ntense,b\n")
+    for sources in (["calm", "tense"], ["both.csv"]):
+        stress = pd.read_csv(io.StringIO(cli("predict", "wrist-stress", *sources)[1]))["p_stress"]
+        assert stress[:2].max() + 0.1 < stress[2:].min()
+    for name in ("calm", "tense"):
+        (tmp_path / name / "EDA.csv").unlink()
+    _, out, err = cli("predict", "wrist-stress", "both.csv")
+    stress = pd.read_csv(io.StringIO(out))["p_stress"]
+    assert (stress[:2].max() < stress[2:].min(), "eda is masked" in err) == (True, True)
+    score = physiofuse.load("wrist-stress").provenance["example"]["balanced_accuracy"]
+    assert f"{score:.2f}" in (ROOT / "checkpoints/wrist-stress.md").read_text()

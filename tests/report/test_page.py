@@ -1,6 +1,7 @@
 from dataclasses import replace
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
 from physiofuse import PhysiofuseError, report
@@ -50,3 +51,32 @@ def test_a_report_is_self_contained_warns_first_and_keeps_text_as_text(tmp_path,
     if experiment != "aligned_fusion":
         with pytest.raises(PhysiofuseError, match=r"has no lags\.csv"):
             report.plot_lags(result)
+
+
+def boxes(figure, texts):
+    figure.draw_without_rendering()
+    return [text.get_window_extent() for text in texts]
+
+
+@pytest.mark.report
+def test_long_and_many_class_names_stay_legible_and_captions_true(tmp_path):
+    names = [f"Physical and cognitive stress, level {number}" for number in range(5)]
+    trials = [replace(trial, label=names[int(trial.id)]) for trial in noise_trials(2, 5, 3)]
+    result = run(configure("method=hetemotionnet", *QUICK, "refit=false", data=Given.of(trials)), tmp_path)
+    assert "aligner" not in " ".join(Page(tmp_path / "report.html").texts)
+
+    figure = report.plot_class_graphs(result)
+    titles = [axis.title for axis in figure.axes if axis.get_title()]
+    places = boxes(figure, titles)
+    assert [title.get_text()[-1] for title in titles] == list("012340")
+    assert all(box.count_overlaps(places) == 1 and figure.bbox.contains(*box.max) for box in places)
+
+    figure = report.plot_confusion(result)
+    labels = figure.axes[0].get_xticklabels()
+    assert all(figure.bbox.contains(*box.min) for box in boxes(figure, labels))
+    left, right = figure.axes[0].transData.transform([(0, 0), (1, 0)])[:, 0]
+    apart = (right - left) * np.sin(np.radians(labels[0].get_rotation()))  # between parallel slanted lines of text
+    assert (len({label.get_text() for label in labels}), apart > 1.5 * labels[0].get_size() * figure.dpi / 72) == (
+        5,
+        True,
+    )

@@ -8,12 +8,16 @@ preprocess:
   bandpass_hz: {eeg: null}
   heart_rate: null
 method:
+  frames: spectra
   segment_s: null
   bands: {theta: [4, 7.5], alpha: [8, 13], beta: [13, 30.5]} # upper edges are left out
   image_size: 32
   with_level: []
   hidden: 128
   dropout: 0.1
+  members: 1 # these three are for frames=body only
+  offset: 0.0
+  modality_dropout: 0.0
   aligner:
     encoder: cnn
     dim: null
@@ -27,6 +31,8 @@ method:
     lr: 0.001
     epochs: 50 # our assumption: the paper gives no number
     warmup_epochs: 0
+    batch_size: null
+    least_coupling: null
 protocol:
   validation: 0.0
 optimizer:

@@ -4,6 +4,7 @@ defaults:
   - override /method: hetemotionnet
   - override /protocol: window_kfold # our assumption: the paper says "10-fold" and names no unit
 name: paper/hetemotionnet
+_offset: 0.0 # method.offset, which its baselines lack
 data:
   modalities: null
 preprocess:

@@ -173,7 +173,7 @@ class Search:
 
     def _corpus(self, config: Config) -> Corpus:
         def inputs(each: Config) -> tuple[object, ...]:
-            return each.data, each.preprocess, each.method.segment_s, each.method.feature_key()
+            return each.data, each.preprocess, each.calibration, each.method.segment_s, each.method.feature_key()
 
         if inputs(config) != inputs(self.base):
             return experiment.read_corpus(config, quiet=True)
@@ -212,7 +212,7 @@ def _experiment_file(config: Config) -> str:
         "defaults": [{"override /method": None}],
         "name": f"{config.name}_best",
         "data": {"modalities": values["data"]["modalities"]},
-        **{key: values[key] for key in ("scaling", "preprocess", "method", "optimizer", "finetune")},
+        **{key: values[key] for key in ("scaling", "calibration_s", "preprocess", "method", "optimizer", "finetune")},
         "trainer": {"max_epochs": config.trainer.max_epochs},
     }
     return "# @package _global_\n" + as_yaml(content)

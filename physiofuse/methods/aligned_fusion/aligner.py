@@ -1,14 +1,23 @@
 """The alignment model (Liu et al., section IV): encoders, and a canonical space per pair of modalities."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Literal, Self
 
 import torch
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from torch import Tensor, nn
 
-from physiofuse.alignment.warping import CanonicalSpace, Warp, centred, common_lag, shifted, smoothed
+from physiofuse.alignment.warping import (
+    CanonicalSpace,
+    Warp,
+    centred,
+    common_lag,
+    padded,
+    shifted,
+    smoothed,
+    standardised,
+)
 from physiofuse.features.examples import Frames
 from physiofuse.features.video import Video
 from physiofuse.nn.encoders import WIDTH, DenseEncoder, FrameEncoder
@@ -40,6 +49,8 @@ class AlignerSettings(Settings):
     epochs: PositiveInt
     warmup_epochs: NonNegativeInt
     warmup_blur_s: NonNegativeFloat
+    batch_size: PositiveInt | None
+    least_coupling: Share | None
 
     @model_validator(mode="after")
     def _one_width(self) -> Self:
@@ -55,25 +66,50 @@ def collate_sequences(items: Sequence[Frames]) -> Batch:
 
 
 class Aligner(nn.Module):
-    """Embeds each modality beside the first, which is the time reference."""
+    """Embeds each modality beside the first, which is the time reference.
+
+    A masked frame is NaN, and is embedded at the centre, where it favours no lag. If the reference and another are
+    both among `beats`, the first value of their frames is the same thing, so they are compared by it with nothing
+    to learn. `idle` marks the others that showed no coupling, and stay at equal times.
+    """
+
+    idle: Tensor
 
     def __init__(
-        self, videos: Mapping[str, Video], stored: Mapping[str, Sequence[int]], settings: AlignerSettings, hop_s: float
+        self,
+        videos: Mapping[str, Video],
+        stored: Mapping[str, Sequence[int]],
+        settings: AlignerSettings,
+        hop_s: float,
+        beats: Container[str] = (),
     ) -> None:
         super().__init__()
         self.settings, self.hop_s = settings, hop_s
         self.reference, *self.others = videos
+        self.direct = [name for name in self.others if name in beats and self.reference in beats]
         band = None if settings.band_s is None else math.ceil(settings.band_s / hop_s)
         self.warp = Warp(band, settings.open_ends, settings.step_penalty)
-        self.encoders = nn.ModuleDict({name: self._encoder(videos[name], stored[name]) for name in videos})
+        learnt = [name for name in self.others if name not in self.direct]
+        encoded = [self.reference, *learnt] if learnt else []
+        self.encoders = nn.ModuleDict({name: self._encoder(videos[name], stored[name]) for name in encoded})
         widths = {name: math.prod(stored[name]) if settings.kind == "ctw" else WIDTH for name in videos}
         self.heads, self.spaces = nn.ModuleDict(), nn.ModuleDict()
         for name in self.others:
-            dims = [widths[self.reference], widths[name]]
-            if settings.dim and settings.kind != "ctw":
+            dims = [1, 1] if name in self.direct else [widths[self.reference], widths[name]]
+            if settings.dim and settings.kind != "ctw" and name in learnt:
                 self.heads[name] = nn.ModuleList(nn.Linear(dim, settings.dim, bias=False) for dim in dims)
                 dims = [settings.dim] * 2
             self.spaces[name] = CanonicalSpace(dims[0], dims[1], settings.dim or WIDTH)
+        stored_too = settings.least_coupling is not None
+        self.register_buffer("idle", torch.zeros(len(self.others), dtype=torch.bool), persistent=stored_too)
+
+    def active(self) -> list[str]:
+        """The others that are aligned."""
+        return [name for name, idle in zip(self.others, self.idle.tolist(), strict=True) if not idle]
+
+    def learning(self) -> list[str]:
+        """The others for which there is something to fit."""
+        return [name for name in self.active() if name not in self.direct]
 
     def _encoder(self, video: Video, stored: Sequence[int]) -> nn.Module:
         if self.settings.kind == "ctw":
@@ -82,21 +118,34 @@ class Aligner(nn.Module):
             return DenseEncoder(stored, dropout=self.settings.dropout)
         return nn.Sequential(video, FrameEncoder(video.shape, dropout=self.settings.dropout))
 
-    def forward(self, batch: Batch, lengths: Sequence[int]) -> Views:
-        """For each other modality, the reference's embedding and its own, `(frames, dim)` each."""
-        codes = {}
-        for name, encoder in self.encoders.items():
-            frames = centred(batch[name], lengths) if self.settings.centre else batch[name]
-            code = encoder(frames).float()
-            codes[name] = centred(code, lengths) if self.settings.centre else code
-        views = {}
-        for name in self.others:
-            x, y = codes[self.reference], codes[name]
+    def forward(self, batch: Batch, lengths: Sequence[int], others: Sequence[str] | None = None) -> Views:
+        """For each of `others`, by default all, the reference's embedding and its own, `(frames, dim)` each."""
+        others, codes, views = self.others if others is None else others, {}, {}
+        learnt = [name for name in others if name not in self.direct]
+        for name in [self.reference, *learnt] if learnt else []:
+            masked = batch[name].flatten(1).sum(dim=1, keepdim=True).isnan()
+            frames = centred(batch[name], lengths) if self.settings.centre else batch[name].nan_to_num()
+            code = self.encoders[name](frames).float()
+            codes[name] = centred(code, lengths, ~masked) if self.settings.centre else code * ~masked
+        for name in others:
+            if name in self.direct:
+                x, y = (standardised(batch[key].flatten(1)[:, :1], lengths) / 2**0.5 for key in (self.reference, name))
+            else:
+                x, y = codes[self.reference], codes[name]
             if name in self.heads:
                 x_head, y_head = self.heads[name].children()
                 x, y = x_head(x).float(), y_head(y).float()
             views[name] = x, y
         return views
+
+    def paths(self, name: str, x: Tensor, y: Tensor, lengths: Sequence[int]) -> list[Tensor]:
+        """The path of each pair of projected sequences. It is straight if `name` is idle or either is all masked."""
+        straight = [torch.arange(length, device=x.device)[:, None].expand(-1, 2) for length in lengths]
+        if name not in self.active():
+            return straight
+        has_values = torch.stack([padded(view, lengths).flatten(1).any(dim=1) for view in (x, y)]).all(dim=0).tolist()
+        found = zip(self.warp.paths(x, y, lengths), straight, has_values, strict=True)
+        return [path if is_warped else diagonal for path, diagonal, is_warped in found]
 
     def space(self, name: str) -> CanonicalSpace:
         space = self.spaces[name]
@@ -114,7 +163,7 @@ class Aligner(nn.Module):
         lengths = batch.pop("lengths").tolist()
         flat = {name: centred(frames.to(device_of(self)).flatten(1), lengths) for name, frames in batch.items()}
         band = self.warp.band_frames
-        return {name: common_lag(flat[self.reference], flat[name], lengths, band) for name in self.others}
+        return {name: common_lag(flat[self.reference], flat[name], lengths, band) for name in self.learning()}
 
     def roughly_matched(self, x: Tensor, y: Tensor, lengths: Sequence[int], lag: int) -> tuple[Tensor, Tensor]:
         """Rows at a fixed lag, smoothed in time so that they are related in trials with another lag too."""
@@ -143,6 +192,10 @@ class Aligner(nn.Module):
         ridge = self.settings.ctw_ridge if self.settings.kind == "ctw" else self.settings.ridge
         views, lengths = self.embed(sequences)
         for name, (x, y) in views.items():
+            if name not in self.learning():
+                if name not in self.direct:
+                    self.space(name).fit(x, y, ridge)
+                continue
             if start:
                 self.space(name).fit(*self.roughly_matched(x, y, lengths, start[name]), ridge)
             for _ in range(rounds):

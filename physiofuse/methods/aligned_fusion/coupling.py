@@ -4,9 +4,10 @@ DTW finds a path through unrelated signals too. So each held-out trial's correla
 against the correlation that the same search reaches with the other modality taken from other trials.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import torch
 from scipy import stats
@@ -15,33 +16,85 @@ from torch import Tensor
 from physiofuse.alignment.lags import frame_lags
 from physiofuse.alignment.warping import correlation
 from physiofuse.features.examples import Examples
+from physiofuse.features.video import Video
 from physiofuse.methods.aligned_fusion.aligner import Aligner
+from physiofuse.methods.aligned_fusion.sequences import Sequences
+from physiofuse.training.loop import device_of
 
-_PARTNERS = 4
+_PARTNERS, _PROBE_SEQUENCES, _PROBE_ROUNDS = 4, 64, 5
 
 
 def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, pd.DataFrame]:
-    """The `lags` of every frame of `examples`, timed at its centre, and the `coupling` of every trial."""
-    spans = examples.spans()
-    views, lengths = aligner.embed([examples.frames(span) for span in spans])
+    """The `lags` of the frames of `examples`, timed at their centres, and the `coupling` of every trial.
+
+    A frame that is masked in either modality has no lag.
+    """
+    spans, trials = examples.spans(), examples.table["trial"].to_numpy()
+    sequences = list(Sequences(examples, spans))
+    views, lengths = aligner.embed(sequences)
     lags, coupling = [], []
     for name, view in views.items():
-        projected = aligner.project(name, *view)
-        xs, ys = (part.split(lengths) for part in projected)
-        us, vs = (part.split(lengths) for part in aligner.space(name)(*view))
-        for number, (span, path) in enumerate(zip(spans, aligner.warp.paths(*projected, lengths), strict=True)):
-            key = {"subject": span.subject, "trial": examples.table["trial"][span.rows[0]], "modality": name}
-            lag = frame_lags(xs[number], ys[number], path, refine_frames=aligner.settings.refine_s / aligner.hop_s)
-            time = torch.arange(span.first, span.stop, dtype=torch.float64) * aligner.hop_s + window_s / 2
-            seconds = (lag.double() * aligner.hop_s).cpu().numpy()
-            lags.append(pd.DataFrame({**key, "time": time.numpy().round(6), "lag": seconds.round(3)}))
-            chance = []
-            for partner, frames in _mismatches(number, lengths, path.device):
-                wrong = aligner.warp.paths(xs[number], ys[partner][frames], [len(frames)])[0]
-                chance.append(_along(us[number], vs[partner][frames], wrong))
-            matched = _along(us[number], vs[number], path)
-            coupling.append({**key, "correlation": matched, "mismatched": sum(chance) / len(chance)})
-    return {"lags": pd.concat(lags, ignore_index=True), "coupling": pd.DataFrame(coupling)}
+        xs, ys = (part.split(lengths) for part in aligner.project(name, *view))
+        refine_frames = aligner.settings.refine_s / aligner.hop_s * (name in aligner.active())
+        for number, path, matched, mismatched in _against_chance(aligner, name, view, lengths):
+            span = spans[number]
+            key = {"subject": span.subject, "trial": trials[span.rows[0]], "modality": name}
+            lag = frame_lags(xs[number], ys[number], path, refine_frames=refine_frames).double().cpu().numpy()
+            frames = np.arange(len(lag))
+            own, other = (sequences[number][m].flatten(1).isnan().any(dim=1).numpy() for m in (aligner.reference, name))
+            known = ~own & ~other[(frames + lag).round().astype(int).clip(0, len(lag) - 1)]
+            times = ((span.first + frames) * aligner.hop_s + window_s / 2).round(6)
+            lags.append(pd.DataFrame({**key, "time": times, "lag": (lag * aligner.hop_s).round(3)})[known])
+            coupling.append(
+                {**key, "correlation": matched, "mismatched": mismatched, "aligned": name in aligner.active()}
+            )
+    columns = ["subject", "trial", "modality", "time", "lag"]
+    return {
+        "lags": pd.concat(lags, ignore_index=True) if lags else pd.DataFrame(columns=columns),
+        "coupling": pd.DataFrame(coupling, columns=[*columns[:3], "correlation", "mismatched", "aligned"]),
+    }
+
+
+def is_coupled(aligner: Aligner, train: Sequences, validation: Sequences) -> dict[str, bool]:
+    """Which modalities are worth aligning, by a linear aligner that is quickly fitted, and tried on `validation`.
+
+    One is given up only where even a hopeful reading of those sequences is under `least_coupling`, or they show none.
+    """
+    train, validation = train.at_most(_PROBE_SEQUENCES), validation.at_most(_PROBE_SEQUENCES)
+    stored = {name: frames.shape[1:] for name, frames in train[0].items()}
+    videos = {name: Video(stored[name], None) for name in (aligner.reference, *aligner.others)}
+    settings = aligner.settings.replace(kind="ctw", space="canonical")
+    probe = Aligner(videos, stored, settings, aligner.hop_s, [aligner.reference, *aligner.direct]).to(
+        device_of(aligner)
+    )
+    fitted = list(train)
+    probe.fit_spaces(fitted, _PROBE_ROUNDS, probe.first_guess(fitted))
+    views, lengths = probe.embed(validation)
+    found = {}
+    for name, view in views.items():
+        gains = np.array([matched - chance for *_, matched, chance in _against_chance(probe, name, view, lengths)])
+        doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 2 else np.inf
+        least = settings.least_coupling or 0
+        found[name] = bool(len(gains) and (gains.mean() > least or gains.mean() + doubt > 1.5 * least))
+    return found
+
+
+def _against_chance(
+    aligner: Aligner, name: str, view: tuple[Tensor, Tensor], lengths: list[int]
+) -> Iterator[tuple[int, Tensor, float, float]]:
+    """For each sequence that has both modalities: its number, its path, and the two correlations."""
+    projected = aligner.project(name, *view)
+    xs, ys = (part.split(lengths) for part in projected)
+    us, vs = (part.split(lengths) for part in aligner.space(name)(*view))
+    paths = aligner.paths(name, *projected, lengths)
+    usable = [number for number in range(len(lengths)) if xs[number].any() and ys[number].any()]
+    for place, number in enumerate(usable):
+        found = _mismatches(place, [lengths[each] for each in usable], paths[number].device)
+        partners, sizes = [(usable[other], frames) for other, frames in found], [lengths[number]] * len(found)
+        wrong = torch.cat([ys[other][frames] for other, frames in partners])
+        tries = zip(partners, aligner.paths(name, xs[number].repeat(len(found), 1), wrong, sizes), strict=True)
+        chance = [_along(us[number], vs[other][frames], path) for (other, frames), path in tries]
+        yield number, paths[number], _along(us[number], vs[number], paths[number]), sum(chance) / len(chance)
 
 
 def _mismatches(number: int, lengths: list[int], device: torch.device) -> list[tuple[int, Tensor]]:
@@ -66,12 +119,16 @@ def summarise(lags: pd.DataFrame, coupling: pd.DataFrame, planted: Mapping[str, 
         gains = (rows["correlation"] - rows["mismatched"]).groupby([rows[key] for key in unit]).mean()
         p_value = float(stats.wilcoxon(gains, alternative="greater").pvalue) if gains.abs().max() > 0 else 1.0
         lag = lags.loc[lags["modality"] == name, "lag"]
+        if lag.empty:
+            continue
+        aligned = rows["aligned"].astype(str).ne("False") if "aligned" in rows else np.ones(1)
         entry = {
             "median_lag_s": float(lag.median()),
             "correlation": float(rows["correlation"].mean()),
             "mismatched_correlation": float(rows["mismatched"].mean()),
             "p_value": p_value,
             "coupled": p_value < 0.01,
+            "share_aligned": float(aligned.mean()),
         }
         if name in planted:
             entry |= {

@@ -9,10 +9,12 @@ from physiofuse.alignment.cca import cca_loss
 from physiofuse.alignment.warping import correlation, soft_matches
 from physiofuse.features.examples import Frames
 from physiofuse.methods.aligned_fusion.aligner import Aligner, collate_sequences
+from physiofuse.methods.aligned_fusion.coupling import is_coupled
+from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.training.loop import Batch, Loop
 from physiofuse.training.stage import Stage, run_stage
 
-_CTW_ROUNDS = 10
+_CTW_ROUNDS, _MOST_SEQUENCES = 10, 192
 
 
 class DeepCCA(Stage):
@@ -24,14 +26,21 @@ class DeepCCA(Stage):
 
     def __init__(self, aligner: Aligner, loop: Loop, epochs: int, train: Sequence[Frames]) -> None:
         self.warmup = min(aligner.settings.warmup_epochs, epochs // 2)
-        super().__init__(loop.optimizer.replace(lr=aligner.settings.lr), epochs, loop.seed, self.warmup)
-        self.aligner = aligner
+        own = {"lr": aligner.settings.lr, "batch_size": aligner.settings.batch_size or loop.optimizer.batch_size}
+        optimizer = loop.optimizer.replace(**own, schedule="constant", epoch_steps=None)
+        super().__init__(optimizer, epochs, loop.seed, self.warmup)
+        self.aligner, self.names = aligner, aligner.learning()
+        # What takes no part must not wait for a gradient, which several processes would.
+        for name in set(aligner.heads) - set(self.names):
+            aligner.heads[name].requires_grad_(False)
+        for name in set(aligner.encoders) - {aligner.reference, *self.names}:
+            aligner.encoders[name].requires_grad_(False)
         self.start = aligner.first_guess(train) if self.warmup else {}
 
     def loss(self, batch: Batch) -> tuple[Tensor, int]:
         aligner, lengths = self.aligner, batch["lengths"].tolist()
         losses = []
-        for name, (x, y) in aligner(batch, lengths).items():
+        for name, (x, y) in aligner(batch, lengths, self.names).items():
             if self.training:
                 x, y = self._matched(name, x, y, lengths)
                 aligner.space(name).fit(x, y, aligner.settings.ridge)
@@ -55,17 +64,23 @@ class DeepCCA(Stage):
         return x.index_select(0, rows), y.index_select(0, columns)
 
 
-def fit_aligner(
-    aligner: Aligner, train: Sequence[Frames], validation: Sequence[Frames], loop: Loop
-) -> dict[str, float]:
-    """Train the encoders, then fit the projections on all training frames, with dropout off."""
-    settings = aligner.settings
-    if settings.kind == "ctw":
+def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop) -> dict[str, float]:
+    """Set aside what shows no coupling, train the encoders, then fit the projections with dropout off."""
+    settings, chosen = aligner.settings, {}
+    parameters = list(aligner.parameters())
+    if parameters and not any(parameter.requires_grad for parameter in parameters):
+        return {}
+    if settings.least_coupling is not None:
+        train, validation = train.at_most(_MOST_SEQUENCES), validation.at_most(_MOST_SEQUENCES)
+        coupled = is_coupled(aligner, train, validation) if len(validation) else {}
+        chosen = {
+            f"aligns_{m}": float(coupled.get(m, loop.chosen.get(f"aligns_{m}", 1) >= 0.5)) for m in aligner.others
+        }
+        aligner.idle.copy_(torch.tensor([not value for value in chosen.values()]))
+    if settings.kind == "ctw" or not aligner.learning():
         aligner.fit_spaces(train, _CTW_ROUNDS, aligner.first_guess(train))
-        return {}
-    if not any(parameter.requires_grad for parameter in aligner.parameters()):
-        return {}
+        return chosen
     epochs = round(loop.chosen.get("aligner_epochs", min(settings.epochs, loop.trainer["max_epochs"])))
     best = run_stage(DeepCCA(aligner, loop, epochs, train), "aligner", train, validation, collate_sequences, loop)
     aligner.fit_spaces(train, rounds=3)
-    return {"aligner_epochs": best}
+    return {**chosen, "aligner_epochs": best}

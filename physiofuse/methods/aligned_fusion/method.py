@@ -1,20 +1,22 @@
 """The recipe: feature videos, then the aligner, then the classifier."""
 
-from collections.abc import Mapping, Sequence
-from itertools import pairwise
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import Field, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
 from physiofuse.alignment.lags import merge_paths
+from physiofuse.features.body import timing
 from physiofuse.features.examples import Examples, Frames, Span
-from physiofuse.features.frames import Bands, band_powers
+from physiofuse.features.frames import Bands
 from physiofuse.features.topomap import Topomap, mappable, project
-from physiofuse.features.video import Video, peripheral_frames
+from physiofuse.features.video import Video, peripheral_frames, video_frames
 from physiofuse.methods.aligned_fusion import coupling
 from physiofuse.methods.aligned_fusion.aligner import Aligner, AlignerSettings
 from physiofuse.methods.aligned_fusion.network import (
@@ -22,31 +24,43 @@ from physiofuse.methods.aligned_fusion.network import (
     FusedExamples,
     FusionNetwork,
     collate_fused,
+    pack_fused,
 )
+from physiofuse.methods.aligned_fusion.sequences import TIMING, Sequences, timing_view
 from physiofuse.methods.base import Method, Tables
+from physiofuse.nn.fusion import MaskedFusion
 from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.signals.channels import Modality
 from physiofuse.signals.trial import Trial
 from physiofuse.support.settings import Share
 from physiofuse.training.loop import Batch, Loop
+from physiofuse.training.packed import Packed
 
-_LONGEST_TRAINING_SEQUENCE = 256
+_SPANS_AT_ONCE = 16
 
 
 class AlignedFusion(Method):
     """`conf/method/aligned_fusion.yaml` explains the settings."""
 
     name: ClassVar[str] = "aligned_fusion"
-    feature_settings: ClassVar[frozenset[str]] = frozenset({"bands", "montage", "with_level"})
+    feature_settings: ClassVar[frozenset[str]] = frozenset({"bands", "montage", "with_level", "frames", "fusion"})
 
     fusion: Literal["aligned", "basic", "random"]
+    frames: Literal["body", "spectra"]
     bands: Bands
     montage: str | None
     image_size: Annotated[int, Field(ge=4, le=256)]
     with_level: tuple[Modality, ...]
     hidden: PositiveInt
     dropout: Share
+    members: Annotated[int, Field(ge=1, le=64)]
+    offset: NonNegativeFloat
+    modality_dropout: Share
     aligner: AlignerSettings
+
+    @property
+    def takes_masks(self) -> bool:
+        return self.frames == "body"
 
     def check(self, layout: Layout) -> list[str]:
         if "eeg" not in layout:
@@ -54,31 +68,56 @@ class AlignedFusion(Method):
         channels = layout["eeg"].channels
         rows = mappable(channels, self.montage)
         if not rows:
-            return ["The EEG positions give no map, so its frames are spectrograms. method.montage may name the cap."]
+            return ["The EEG positions give no map, so its frames are no topomaps. method.montage may name the cap."]
         unplaced = [name for row, name in enumerate(channels) if row not in rows]
         return [f"EEG {', '.join(unplaced)}: no known position, so not in the topomaps."] if unplaced else []
 
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
-        features = {}
-        for modality, signal in trial.signals.items():
-            windows = self.windows(trial, modality)
-            if modality == "eeg" and (rows := mappable(signal.channels, self.montage)):
-                features[modality] = band_powers(windows, signal.sfreq, self.bands)[..., rows]
-            else:
-                features[modality] = peripheral_frames(windows, signal.sfreq, with_level=modality in self.with_level)
+        if self.frames == "spectra":
+            return {modality: self._spectra(trial, modality) for modality in trial.signals}
+        features = {
+            m: video_frames(trial, m, self.window_s, self.hop_s, self.bands, self.montage) for m in trial.signals
+        }
+        if self.fusion == "aligned" and len(features) > 1:
+            centres = np.arange(len(next(iter(features.values())))) * self.hop_s + self.window_s / 2
+            for modality, signal in trial.signals.items():
+                if modality in timing.KINDS:
+                    features[modality + TIMING] = timing.beat_frames(signal, modality, centres)
+                elif modality != "eeg":
+                    features[modality + TIMING] = self._spectra(trial, modality)
         return features
 
+    def _spectra(self, trial: Trial, modality: str) -> np.ndarray:
+        signal = trial.signals[modality]
+        if modality == "eeg" and mappable(signal.channels, self.montage):
+            return video_frames(trial, modality, self.window_s, self.hop_s, self.bands, self.montage)
+        return peripheral_frames(self.windows(trial, modality), signal.sfreq, with_level=modality in self.with_level)
+
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> AlignedNetwork:
+        videos = self._videos(layout, shapes)
+        classifier: FusionNetwork | MaskedFusion
+        if self.frames == "spectra":
+            shuffle = self.fusion == "random"
+            classifier = FusionNetwork(videos, n_classes, hidden=self.hidden, dropout=self.dropout, shuffle=shuffle)
+        else:
+            sizes = {"members": self.members, "hidden": self.hidden, "pool": max(1, round(self.window_s / self.hop_s))}
+            rates = {"dropout": self.dropout, "offset": self.offset, "modality_dropout": self.modality_dropout}
+            classifier = MaskedFusion(videos, shapes, n_classes, **sizes, **rates)  # type: ignore[arg-type]
+        return AlignedNetwork(classifier, self.build_aligner(layout, shapes))
+
+    def build_aligner(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]]) -> Aligner | None:
+        if self.fusion != "aligned" or len(layout) < 2:
+            return None
+        stored, beats = timing_view(dict(shapes)), timing.KINDS if self.frames == "body" else ()
+        return Aligner(self._videos(layout, stored), stored, self.aligner, self.hop_s, beats)
+
+    def _videos(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Video]:
         videos = {}
         for modality, entry in layout.items():
             sites = [entry.channels[row] for row in mappable(entry.channels, self.montage)] if modality == "eeg" else []
             topomap = Topomap(sites, size=self.image_size, montage=self.montage) if sites else None
             videos[modality] = Video(shapes[modality], topomap)
-        classifier = FusionNetwork(
-            videos, n_classes, hidden=self.hidden, dropout=self.dropout, shuffle=self.fusion == "random"
-        )
-        aligns = self.fusion == "aligned" and len(layout) > 1
-        return AlignedNetwork(classifier, Aligner(videos, shapes, self.aligner, self.hop_s) if aligns else None)
+        return videos
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
         from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
@@ -87,21 +126,18 @@ class AlignedFusion(Method):
         assert isinstance(network, AlignedNetwork)
         chosen = {}
         if network.aligner:
-            chosen = fit_aligner(network.aligner, Sequences(train), Sequences(validation), loop)
-        items = self.items(network, train), self.items(network, validation)
-        return chosen | fit_classifier(network.classifier, items, (train, validation), self.collate, loop)
+            chosen = fit_aligner(
+                network.aligner, Sequences.for_training(train), Sequences.for_training(validation), loop
+            )
+        items_of = partial(self.items, network)
+        return chosen | fit_classifier(network.classifier, items_of, train, validation, self.collate, loop)
 
-    def items(self, network: nn.Module, examples: Examples) -> FusedExamples:
+    def items(self, network: nn.Module, examples: Examples) -> FusedExamples | Packed:
         assert isinstance(network, AlignedNetwork)
         modalities = list(network.classifier.encoders)
-        bounds = examples.table[["first", "stop"]].to_numpy()
-        paths = []
-        for span in examples.spans():
-            whole = _path(network.aligner, examples, span, len(modalities)) + span.first
-            for first, stop in bounds[span.rows].tolist():
-                path = whole[(whole[:, 0] >= first) & (whole[:, 0] < stop)]
-                covered = span._replace(first=int(path[0].min()), stop=int(path[-1].max()) + 1)
-                paths.append((covered, path - covered.first))
+        paths = _paths(network.aligner, examples, len(modalities))
+        if self.frames == "body":
+            return pack_fused(examples, modalities, paths, shuffle=self.fusion == "random")
         return FusedExamples(examples, modalities, paths)
 
     def collate(self, items: Sequence[Frames]) -> Batch:
@@ -115,7 +151,19 @@ class AlignedFusion(Method):
             if name == "eeg" or len(old[name].channels) == len(new[name].channels)
         ]
         encoders += ["aligner"] * (same_channels(old, new) and network.aligner is not None)
-        return encoders + ["classifier.sequence", "classifier.head"] * (list(old) == list(new)), encoders
+        if self.frames == "body":  # the perceptrons read each channel by its place
+            parts = ["sequences", "sequence_outputs"] + [
+                "summaries",
+                "summary_outputs",
+                "linear_output",
+            ] * same_channels(old, new)
+        else:
+            parts = ["sequence", "head"] * (list(old) == list(new))
+        return encoders + [f"classifier.{part}" for part in parts], encoders
+
+    def output_layers(self, network: nn.Module) -> list[str]:
+        votes = [name for name, _ in network.named_modules() if re.fullmatch(r"classifier\.\w+_outputs?(\.\d+)?", name)]
+        return votes or super().output_layers(network)
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         assert isinstance(network, AlignedNetwork)
@@ -128,10 +176,12 @@ class AlignedFusion(Method):
             return {}
         sites = [layout["eeg"].channels[row] for row in rows]
         (x, y), table, parts = project(sites, self.montage).T, examples.table, []
-        for row, example in table.drop_duplicates("target").sort_values("target").iterrows():
+        for _, example in table.drop_duplicates("target").sort_values("target").iterrows():
             entries = table.loc[table["subject"] == example["subject"], "entry"].unique()
             pool = torch.cat([examples.entries[entry].arrays["eeg"] for entry in entries])
-            frames = (examples[int(row)]["eeg"] - pool.mean(dim=0)) / (pool.std(dim=0, correction=0) + 1e-6)
+            own = examples.entries[example["entry"]].arrays["eeg"][example["first"] : example["stop"]]
+            centre = pool.nanmean(dim=0)
+            frames = ((own - centre) / ((pool - centre).square().nanmean(dim=0).sqrt() + 1e-6)).nan_to_num()
             stride = max(1, round(1 / self.hop_s))
             for step in range(0, len(frames), stride)[:7]:
                 for band, values in zip(self.bands, frames[step].numpy(), strict=True):
@@ -145,28 +195,15 @@ class AlignedFusion(Method):
         return {"alignment": coupling.summarise(tables["lags"], tables["coupling"], planted_lags)}
 
 
-def _path(aligner: Aligner | None, examples: Examples, span: Span, modalities: int) -> Tensor:
-    """`(steps, modalities)` frame numbers within `span`: the diagonal, unless there is an aligner."""
-    frames = span.stop - span.first
-    if aligner is None:
-        return torch.arange(frames)[:, None].expand(-1, modalities)
-    views, lengths = aligner.embed([examples.frames(span)])
-    paths = [aligner.warp.paths(*aligner.project(name, *view), lengths)[0] for name, view in views.items()]
-    return merge_paths(paths, frames).cpu()
-
-
-class Sequences(Sequence[Frames]):
-    """Unbroken stretches of frames for the aligner, with long ones cut up to bound the memory of a batch."""
-
-    def __init__(self, examples: Examples) -> None:
-        self.examples, self.spans = examples, []
-        for span in examples.spans():
-            pieces = -(-(span.stop - span.first) // _LONGEST_TRAINING_SEQUENCE)
-            edges = np.linspace(span.first, span.stop, pieces + 1).round().astype(int).tolist()
-            self.spans += [span._replace(first=first, stop=stop) for first, stop in pairwise(edges)]
-
-    def __len__(self) -> int:
-        return len(self.spans)
-
-    def __getitem__(self, row: Any) -> Any:
-        return self.examples.frames(self.spans[row])
+def _paths(aligner: Aligner | None, examples: Examples, modalities: int) -> Iterator[tuple[Span, Tensor]]:
+    """Each span, and `(steps, modalities)` frame numbers within its trial: the diagonal, unless there is an aligner."""
+    spans = examples.spans()
+    for first in range(0, len(spans), _SPANS_AT_ONCE):
+        some = spans[first : first + _SPANS_AT_ONCE]
+        if aligner is None or not aligner.active():
+            yield from ((span, torch.arange(span.first, span.stop)[:, None].expand(-1, modalities)) for span in some)
+            continue
+        views, lengths = aligner.embed(Sequences(examples, some))
+        found = [aligner.paths(name, *aligner.project(name, *view), lengths) for name, view in views.items()]
+        for span, length, *paths in zip(some, lengths, *found, strict=True):
+            yield span, merge_paths(paths, length).cpu() + span.first

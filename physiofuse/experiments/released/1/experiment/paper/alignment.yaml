@@ -1,0 +1,42 @@
+# @package _global_
+# Liu et al. as published. docs/methods.md lists how aligned_fusion differs, and why.
+defaults:
+  - override /method: aligned_fusion
+  - override /protocol: trial_kfold
+name: paper/alignment
+preprocess:
+  bandpass_hz: {eeg: null}
+  heart_rate: null
+method:
+  segment_s: null
+  bands: {theta: [4, 7.5], alpha: [8, 13], beta: [13, 30.5]} # upper edges are left out
+  image_size: 32
+  with_level: []
+  hidden: 128
+  dropout: 0.1
+  aligner:
+    encoder: cnn
+    dim: null
+    space: raw
+    centre: false
+    band_s: null
+    open_ends: false
+    step_penalty: 0.0
+    refine_s: 0.0
+    dropout: 0.1
+    lr: 0.001
+    epochs: 50 # our assumption: the paper gives no number
+    warmup_epochs: 0
+protocol:
+  validation: 0.0
+optimizer:
+  name: sgd
+  lr: 0.001
+  weight_decay: 0.0005
+  batch_size: 16
+  patience: null
+  balance_classes: false
+  lr_decay: 0.9
+  min_lr: 5.0e-6
+trainer:
+  max_epochs: 500 # a bound; the falling rate ends training

@@ -1,0 +1,14 @@
+trials: 30
+holdout: 0.25 # the share of the subjects that the search never sees, and that gives the final score
+folds: 3 # over the others, for each trial
+prune: true # drop a trial that is below the median after a fold
+space: # a list of choices, or a range; null leaves a key alone
+  optimizer:
+    lr: {low: 1.0e-4, high: 1.0e-2, log: true}
+    weight_decay: {low: 1.0e-4, high: 0.3, log: true}
+  method:
+    hidden: [32, 64, 128]
+    dropout: {low: 0.0, high: 0.4}
+    aligner:
+      dim: [2, 4, 8]
+      step_penalty: {low: 0.5, high: 8.0, log: true}

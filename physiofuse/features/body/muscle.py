@@ -1,0 +1,42 @@
+"""Signals of movement: muscles, eyes, and an accelerometer."""
+
+import numpy as np
+
+from physiofuse.features.body.averages import log_size_at, mean_at, slope
+from physiofuse.signals.filters import bandpass, smooth
+from physiofuse.signals.trial import Signal
+
+_FLOOR = 1e-10
+
+
+def envelope(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    """An EMG below 50 Hz is taken to be an envelope already."""
+    sfreq, data = signal.sfreq, signal.data.astype(np.float64)
+    wave = bandpass(data, sfreq, 10, None) if sfreq >= 50 else data
+    size, rectified = log_size_at(wave, sfreq, times, 0.4, _FLOOR), smooth(np.abs(wave), sfreq, 0.05)
+    return {
+        "log envelope": size,
+        "log burstiness": log_size_at(rectified, sfreq, times, 0.4, _FLOOR) - size,
+        "log mean frequency": log_size_at(slope(wave, 1), sfreq, times, 0.4, _FLOOR) - size,
+        "log slow size": log_size_at(smooth(data, sfreq, 0.02) - smooth(data, sfreq, 0.2), sfreq, times, 0.4, _FLOOR),
+    }
+
+
+def eyes(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    sfreq, data = signal.sfreq, signal.data.astype(np.float64)
+    sigmas = {"gaze": (0.15, 1.0), "blinks": (0.03, 0.15), "saccades": (0.0, 0.03)}
+    return {
+        f"log size of {name}": log_size_at(
+            smooth(data, sfreq, fine) - smooth(data, sfreq, wide), sfreq, times, 0.5, _FLOOR
+        )
+        for name, (fine, wide) in sigmas.items()
+    }
+
+
+def movement(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    sfreq, data = signal.sfreq, signal.data.astype(np.float64)
+    return {
+        "posture": mean_at(data, sfreq, times, 0.5),
+        "log slow movement": log_size_at(smooth(data, sfreq, 0.25) - smooth(data, sfreq, 2), sfreq, times, 1, 1e-3),
+        "log quick movement": log_size_at(data - smooth(data, sfreq, 0.25), sfreq, times, 0.5, 1e-3),
+    }

@@ -1,0 +1,47 @@
+"""What the aligner sees of examples: unbroken stretches of each modality's timing frames."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from physiofuse.features.examples import Examples, Frames, Span
+
+TIMING = ":timing"
+_LONGEST = 256
+
+
+def timing_view(by_feature: dict[str, Any]) -> dict[str, Any]:
+    """By modality: its feature `modality:timing` where it has one, and else its own."""
+    return {name: by_feature.get(name + TIMING, value) for name, value in by_feature.items() if ":" not in name}
+
+
+@dataclass(frozen=True)
+class Sequences(Sequence[Frames]):
+    examples: Examples
+    spans: Sequence[Span]
+
+    @classmethod
+    def for_training(cls, examples: Examples) -> "Sequences":
+        """With long stretches cut up, to bound the memory of a batch."""
+        spans = []
+        for span in examples.spans():
+            pieces = -(-(span.stop - span.first) // _LONGEST)
+            edges = np.linspace(span.first, span.stop, pieces + 1).round().astype(int).tolist()
+            spans += [span._replace(first=first, stop=stop) for first, stop in pairwise(edges)]
+        return cls(examples, spans)
+
+    def at_most(self, count: int) -> "Sequences":
+        """Evenly spread over all, if there are more."""
+        rows = np.unique(np.linspace(0, len(self) - 1, min(count, len(self))).round().astype(int))
+        return replace(self, spans=[self.spans[row] for row in rows])
+
+    def __len__(self) -> int:
+        return len(self.spans)
+
+    def __getitem__(self, row: Any) -> Any:
+        names = timing_view({name: name for name in self.examples.shapes})
+        frames = self.examples.frames(self.spans[row], names.values())
+        return {modality: frames[name] for modality, name in names.items()}

@@ -1,0 +1,111 @@
+"""The classical model that our networks must match, on the same frames as aligned fusion."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, ClassVar
+
+import numpy as np
+import torch
+from pydantic import Field, PositiveFloat, PositiveInt
+from torch import Tensor, nn
+
+from physiofuse.features.examples import Examples
+from physiofuse.features.frames import Bands
+from physiofuse.features.video import video_frames
+from physiofuse.methods.base import Method
+from physiofuse.nn.classical import Forest, KernelMap, Logistic
+from physiofuse.nn.summaries import summary, unmasked
+from physiofuse.preprocessing.layout import Layout
+from physiofuse.signals.trial import Trial
+from physiofuse.training.loop import Batch, Loop, batches, device_of
+
+_LANDMARKS, _LEAVES, _DEPTH = 300, 128, 16
+_KERNEL_WIDTH, _FEATURES_TRIED = 0.3, 0.3
+
+
+class Committee(nn.Module):
+    """Logistic regression, kernel regression and extra trees on each value's mean and spread, averaged."""
+
+    centre: Tensor
+    scale: Tensor
+
+    def __init__(self, shapes: Mapping[str, tuple[int, ...]], n_classes: int, trees: int) -> None:
+        super().__init__()
+        self.names, width = sorted(shapes), 2 * sum(map(math.prod, shapes.values()))
+        self.register_buffer("centre", torch.zeros(width))
+        self.register_buffer("scale", torch.ones(width))
+        self.linear, self.forest = Logistic(width, n_classes), Forest(trees, _LEAVES, _DEPTH, n_classes)
+        self.kernel, self.curved = KernelMap(width, _LANDMARKS, _KERNEL_WIDTH / width), Logistic(_LANDMARKS, n_classes)
+
+    def summaries(self, batch: Batch) -> Tensor:
+        """NaN for a modality that is masked throughout."""
+        parts = unmasked(batch, self.names).values()
+        return torch.cat([(summary(x, mask) / mask.amax(dim=1, keepdim=True)).flatten(1) for x, mask in parts], dim=1)
+
+    def embed(self, batch: Batch) -> Tensor:
+        return self.scaled(self.summaries(batch))
+
+    def scaled(self, summaries: Tensor) -> Tensor:
+        return ((summaries - self.centre) / self.scale).nan_to_num().clamp(-8, 8)
+
+    def forward(self, batch: Batch) -> Tensor:
+        x = self.embed(batch)
+        votes = [self.linear(x).softmax(dim=1), self.curved(self.kernel(x)).softmax(dim=1), self.forest(x)]
+        return torch.stack(votes).mean(dim=0).clamp(min=1e-12).log()
+
+
+class Features(Method):
+    """`conf/method/features.yaml` explains the settings. It chooses nothing, so it fits on the validation rows too."""
+
+    name: ClassVar[str] = "features"
+    feature_settings: ClassVar[frozenset[str]] = frozenset({"bands", "montage"})
+
+    bands: Bands
+    montage: str | None
+    strength: PositiveFloat
+    kernel_strength: PositiveFloat
+    trees: Annotated[int, Field(ge=1, le=5000)]
+    leaf_size: PositiveInt
+
+    @property
+    def takes_masks(self) -> bool:
+        return True
+
+    def features(self, trial: Trial) -> dict[str, np.ndarray]:
+        return {m: video_frames(trial, m, self.window_s, self.hop_s, self.bands, self.montage) for m in trial.signals}
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> Committee:
+        return Committee(shapes, n_classes, self.trees)
+
+    def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
+        from sklearn.ensemble import ExtraTreesClassifier
+        from sklearn.kernel_approximation import Nystroem
+        from sklearn.linear_model import LogisticRegression
+
+        assert isinstance(network, Committee)
+        rows = train.joined(validation)
+        summaries = torch.cat([network.summaries(batch) for batch in batches(rows, self.collate, device_of(network))])
+        network.centre.copy_(summaries.nanmean(dim=0))
+        spread = (summaries - network.centre).square().nanmean(dim=0).sqrt()
+        network.scale.copy_(torch.where(spread > 1e-4, spread, 1))
+        scaled = network.scaled(summaries)
+        x, y, seed = scaled.cpu().numpy(), rows.targets, loop.seed
+
+        def regression(strength: float, features: np.ndarray) -> LogisticRegression:
+            return LogisticRegression(C=strength, class_weight="balanced", max_iter=1000).fit(features, y)
+
+        network.linear.adopt(regression(self.strength, x))
+        kernel = Nystroem(gamma=network.kernel.gamma, n_components=min(_LANDMARKS, len(x)), random_state=seed)
+        network.kernel.adopt(kernel.fit(x.astype(np.float64)))
+        network.curved.adopt(regression(self.kernel_strength, network.kernel(scaled).cpu().numpy()))
+        forest = ExtraTreesClassifier(
+            self.trees,
+            max_depth=_DEPTH,
+            max_leaf_nodes=_LEAVES,
+            min_samples_leaf=max(1, min(self.leaf_size, len(x) // 20)),
+            max_features=_FEATURES_TRIED,
+            class_weight="balanced",
+            random_state=seed,
+        )
+        network.forest.adopt(forest.fit(x, y))
+        return {}

@@ -1,0 +1,25 @@
+"""Periods of time, as `(n, 2)` starts and stops in seconds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+NONE: np.ndarray = np.empty((0, 2))
+
+
+def runs(marked: np.ndarray, sfreq: float) -> np.ndarray:
+    """The periods in which the samples are marked."""
+    return np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2) / sfreq
+
+
+def within(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Which of `times` lie in any of the periods."""
+    starts, stops = np.sort(periods, axis=0).T
+    return np.searchsorted(starts, times, "right") > np.searchsorted(stops, times, "right")
+
+
+def shared(groups: Sequence[np.ndarray]) -> np.ndarray:
+    """The periods that every group covers."""
+    edges = np.unique(np.concatenate(groups))
+    pieces = np.stack([edges[:-1], edges[1:]], axis=1)
+    return pieces[np.all([within(pieces.mean(axis=1), periods) for periods in groups], axis=0)]

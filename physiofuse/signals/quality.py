@@ -1,0 +1,50 @@
+"""Samples that no body gives: what a sensor reports when it is off, loose or broken."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from physiofuse.signals import heart, periods
+from physiofuse.signals.channels import ELECTRICAL
+from physiofuse.signals.trial import Signal
+from physiofuse.support.errors import listed
+
+# Wide, since some data sets give a temperature as its change, and a saturation as a fraction.
+_POSSIBLE = {"hr": (20, 260), "temp": (-60, 130), "spo2": (1e-6, 101)}
+_STUCK_S = 1.0
+
+
+def screened(signal: Signal, modality: str) -> tuple[Signal, list[str]]:
+    """`signal` with such samples as NaN, and a note on them."""
+    data = signal.data
+    if modality in _POSSIBLE:
+        low, high = _POSSIBLE[modality]
+        wrong, cause = (data < low) | (data > high), "impossible values"
+    elif modality == "eda":
+        wrong, cause = _lasting(data == 0, signal.sfreq), "no conductance"
+    elif modality in (*ELECTRICAL, "bvp", "resp"):
+        seconds = 20 if modality == "resp" else _STUCK_S
+        stuck = (np.diff(data, axis=1, prepend=data[:, :1]) == 0).all(axis=0, keepdims=True)
+        wrong, cause = np.broadcast_to(_lasting(stuck, signal.sfreq, seconds), data.shape), "a constant value"
+    else:
+        return signal, []
+    if not wrong.any():
+        return signal, []
+    names, seconds = listed(np.array(signal.channels)[wrong.any(axis=1)]), wrong.any(axis=0).sum() / signal.sfreq
+    note = f"{modality} {names}: {cause} for {seconds:.3g} s, as when a sensor is off or loose"
+    return replace(signal, data=np.where(wrong, np.nan, data)), [note]
+
+
+def beat_notes(signal: Signal, modality: str) -> list[str]:
+    """A note if an ECG or a pulse, whose samples are finite, has periods without clear beats."""
+    if signal.sfreq < heart.MIN_SFREQ.get(modality, np.inf):
+        return []
+    return heart.beats_of(signal.data, signal.sfreq, modality).notes(modality, signal.channels)
+
+
+def _lasting(marked: np.ndarray, sfreq: float, seconds: float = _STUCK_S) -> np.ndarray:
+    kept = np.zeros_like(marked)
+    for row in np.flatnonzero(marked.sum(axis=1) >= seconds * sfreq):
+        found = periods.runs(marked[row], sfreq)
+        kept[row] = periods.within((np.arange(marked.shape[1]) + 0.5) / sfreq, found[np.diff(found)[:, 0] >= seconds])
+    return kept
