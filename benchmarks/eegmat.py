@@ -1,6 +1,5 @@
-"""The score tables of docs/benchmarks.md: `python -m benchmarks.eegmat EEGMAT_FOLDER TABLE [OUT_FOLDER]`.
+"""Scores on eegmat: `python -m benchmarks.eegmat EEGMAT_FOLDER [OUT_FOLDER] [ROW ...]`.
 
-TABLE is fusion, graphs, recurrence or seeds.
 Finished runs in OUT_FOLDER are read again, so an interrupted table goes on where it stopped.
 """
 
@@ -11,70 +10,36 @@ from statistics import fmean
 import physiofuse
 from physiofuse.evaluation.runs import read_run
 
-ABLATIONS = ("no_gtn", "no_gcn", "no_gru", "no_eeg", "no_peripheral", "no_temporal", "no_spectral")
-TABLES = {
-    "fusion": {
-        "aligned fusion": "experiment=aligned_fusion",
-        "basic fusion": "experiment=aligned_fusion method.fusion=basic",
-        "random fusion": "experiment=aligned_fusion method.fusion=random",
-        "EEG alone": "experiment=aligned_fusion data.modalities=[eeg]",
-        "heart rate alone": "experiment=aligned_fusion data.modalities=[hr]",
-        "baseline/logreg": "experiment=baseline/logreg",
-    },
-    "graphs": {
-        "HetEmotionNet": "experiment=hetemotionnet",
-        **{f"ablation={name}": f"experiment=hetemotionnet ablation={name}" for name in ABLATIONS},
-        **{f"baseline/{name}": f"experiment=baseline/{name}" for name in ("svm", "mlp", "gcn", "dgcnn", "mm_reslstm")},
-    },
-    "recurrence": {
-        "recurrence over modalities": "experiment=recurrence_network method.nodes=modalities",
-        "recurrence over channels": "experiment=recurrence_network method.nodes=channels",
-    },
+# A row's overrides, and its number of seeds.
+ROWS = {
+    "aligned fusion": ("experiment=aligned_fusion", 5),
+    "basic fusion": ("experiment=aligned_fusion method.fusion=basic", 5),
+    "baseline/features": ("experiment=baseline/features", 5),
+    "baseline/logreg": ("experiment=baseline/logreg", 5),
+    "baseline/svm": ("experiment=baseline/svm", 1),
+    "HetEmotionNet": ("experiment=hetemotionnet", 1),
+    "recurrence networks": ("experiment=recurrence_network", 1),
+    "aligned fusion, scaling=subject": ("experiment=aligned_fusion scaling=subject", 1),
 }
-SEEDS = range(5)
-OVER_SEEDS = (
-    ("fusion", "aligned fusion"),
-    ("fusion", "basic fusion"),
-    ("fusion", "random fusion"),
-    ("fusion", "baseline/logreg"),
-    ("graphs", "HetEmotionNet"),
-    ("recurrence", "recurrence over modalities"),
-)
 
 
-def scores(root: str, out: str, table: str, name: str, *, scaling: str = "train", seed: int = 0) -> list[dict]:
-    """The scores per example and per trial of one row of a table."""
-    folder = Path(out, table, name.replace(" ", "_"), scaling, f"seed_{seed}")
+def metrics(root: str, out: str, row: str, seed: int) -> dict:
+    folder = Path(out, row.replace("/", " "), f"seed_{seed}")
     if not (folder / "metrics.json").exists():
-        common = f"data=eegmat protocol.folds=4 refit=false scaling={scaling} seed={seed}"
-        physiofuse.train(f"data.root={root}", *common.split(), *TABLES[table][name].split(), folder=folder)
-    metrics = read_run(folder).metrics
-    return [metrics["example"], metrics["trial"]]
+        common = f"data=eegmat protocol.folds=4 refit=false seed={seed} {ROWS[row][0]}"
+        physiofuse.train(f"data.root={root}", *common.split(), folder=folder)
+    return read_run(folder).metrics
 
 
-def print_table(root: str, out: str, table: str) -> None:
-    print("| | `train`, per example | `train`, per trial | `subject`, per example | `subject`, per trial |")
-    print("|---|---|---|---|---|")
-    for name in TABLES[table]:
-        row = scores(root, out, table, name) + scores(root, out, table, name, scaling="subject")
-        cells = ["{:.2f} ({:.2f}-{:.2f})".format(score["balanced_accuracy"], *score["ci95"]) for score in row]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-
-
-def print_seeds(root: str, out: str) -> None:
-    print("| | Per example | Per trial |")
-    print("|---|---|---|")
-    for table, name in OVER_SEEDS:
-        runs = [[score["balanced_accuracy"] for score in scores(root, out, table, name, seed=seed)] for seed in SEEDS]
-        cells = [f"{fmean(each):.2f} ({min(each):.2f} to {max(each):.2f})" for each in zip(*runs, strict=True)]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-
-
-def main(root: str, table: str, out: str = "runs/benchmarks") -> None:
-    if table == "seeds":
-        print_seeds(root, out)
-    else:
-        print_table(root, out, table)
+def main(root: str, out: str = "runs/benchmarks/eegmat", *rows: str) -> None:
+    print("| | Seeds | Per example | Per trial |\n|---|---|---|---|")
+    for row in rows or ROWS:
+        runs, cells = [metrics(root, out, row, seed) for seed in range(ROWS[row][1])], []
+        for level in ("example", "trial"):
+            found = [run[level]["balanced_accuracy"] for run in runs]
+            spread = f" ({min(found):.2f} to {max(found):.2f})" * (len(found) > 1)
+            cells.append(f"{fmean(found):.2f}{spread}")
+        print(f"| {row} | {len(runs)} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 from physiofuse.support.errors import PhysiofuseError
 
 __version__ = version("physiofuse")
-__all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "audit", "load", "read_recording", "train"]
+__all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "audit", "load", "read_recording", "sync", "train"]
 
 # Imported on first use, so that `import physiofuse` does not wait for torch.
 _HOMES = {
@@ -17,6 +17,7 @@ _HOMES = {
     "audit": "experiments.auditing",
     "load": "models.checkpoint",
     "read_recording": "io.recording",
+    "sync": "clocks.matching",
     "train": "experiments.run",
 }
 _SUBPACKAGES = {"alignment", "datasets", "features", "methods", "preprocessing", "recurrence", "report"}

@@ -6,4 +6,5 @@ threshold: ${oc.select:_threshold,5} # for ratings: two classes; [4,6] gives thr
 ties: low # the side that a rating at a threshold goes to
 channels: {} # a name or * pattern -> a modality, an electrode or ignore: +data.channels.EXG1=eog
 encoding: null # the code page of text files that are not Unicode; null assumes cp1252
+sync: null # null: times count within each file. clock, signals: in a trial's first file, and the others are placed by their start times, or by `physiofuse sync`
 skip_bad: false # leave out trials that cannot be read, and record that

@@ -6,7 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from physiofuse.alignment.dtw_kernels import warp_frames, warp_products, warp_products_in_threads
+from physiofuse.alignment.dtw_banded import warp_frames
+from physiofuse.alignment.dtw_kernels import warp_products, warp_products_in_threads
 from physiofuse.alignment.threads import spare_threads
 from physiofuse.support.errors import PhysiofuseError
 

@@ -23,6 +23,7 @@ _COMMANDS = {
     "inspect": "show what is understood of a recording or a manifest",
     "predict": "classify new recordings with a trained model",
     "align": "measure the lags in new recordings with a trained model",
+    "sync": "match the clocks of devices that recorded one person",
     "clean": "remove eye and pulse artefacts from EEG and fNIRS",
     "changes": "find when a recording departs from a calibration period",
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
+from physiofuse.cli.options import add_reading, check_outputs, check_picture, command, positive, reading
 from physiofuse.cli.printing import emit, nearby
 from physiofuse.io.raw import stimulus_marks
 from physiofuse.io.recording import TEXT_SUFFIXES, existing, read_raw, read_recording
@@ -33,10 +33,7 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
     path, (start, stop) = existing(options.file), options.calibration
     figure = options.figure or (options.out and options.out.with_suffix(".png"))
-    if figure and figure.suffix not in (".png", ".pdf", ".svg"):
-        raise PhysiofuseError(f"--figure {shown(figure)} must end in .png, .pdf or .svg.")
-    if figure and options.out and figure.resolve() == options.out.resolve():
-        raise PhysiofuseError(f"--out {shown(options.out)} is also the figure's name. End it in .csv.")
+    check_picture("--figure", figure, options.out)
     check_outputs([options.out, figure], [path])
 
     recording = read_recording(path, **reading(options))

@@ -54,6 +54,13 @@ def positive(text: str) -> float:
     return float(text)
 
 
+def check_picture(flag: str, picture: Path | None, out: Path | None = None) -> None:
+    if picture and picture.suffix not in (".png", ".pdf", ".svg"):
+        raise PhysiofuseError(f"{flag} {shown(picture)} must end in .png, .pdf or .svg.")
+    if picture and out and picture.resolve() == out.resolve():
+        raise PhysiofuseError(f"--out {shown(out)} is also the figure's name. End it in .csv.")
+
+
 def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path], overwrite: bool = True) -> None:
     """Refuse, before any work, to write over an input under any of its names."""
     for out in filter(None, outputs):

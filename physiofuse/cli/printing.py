@@ -10,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from physiofuse.evaluation.verdict import alignment_notes
 from physiofuse.io.output import csv_text, write_csv
 from physiofuse.support.errors import counted, shown
 
@@ -60,13 +61,13 @@ def print_run(run: "Run") -> None:
         f"{metrics['protocol']['name']}, scaling={metrics['scaling']}\n",
         "bold",
     )
-    print_table(
-        ["per", "n", "balanced accuracy", "95% interval", "chance", "accuracy", "majority"],
-        [
-            [level, s["n"], s["balanced_accuracy"], span(s["ci95"]), s["chance"], s["accuracy"], s["majority_accuracy"]]
-            for level, s in ((level, metrics[level]) for level in ("example", "trial"))
-        ],
-    )
+    rows = [
+        [level, s["n"], s["balanced_accuracy"], span(s["ci95"]), s["chance"], s["accuracy"], s["majority_accuracy"]]
+        for level in ("example", "trial")
+        if (s := metrics.get(level))
+    ]
+    if rows:
+        print_table(["per", "n", "balanced accuracy", "95% interval", "chance", "accuracy", "majority"], rows)
     if alignment := metrics.get("alignment"):
         seconds = {"median_lag_s": "lag (s)", "planted_lag_s": "planted (s)", "lag_error_s": "error (s)"}
         seconds = {key: title for key, title in seconds.items() if all(key in row for row in alignment.values())}
@@ -83,8 +84,8 @@ def print_run(run: "Run") -> None:
                 for name, row in alignment.items()
             ],
         )
-        if uncoupled := [name for name, row in alignment.items() if not row["coupled"]]:
-            say(f"No coupling was shown for {', '.join(uncoupled)}: do not interpret those lags.")
+        for sentence in alignment_notes(alignment):
+            say(sentence)
     if selected := metrics.get("selected_features"):
         rows = [
             [row["feature"], row["class"], f"{row['share_of_models']:.0%}", row["coefficient"]] for row in selected[:8]
@@ -94,8 +95,9 @@ def print_run(run: "Run") -> None:
         say(f"LEAKS: {leak}", "bold red")
     for caution in data["cautions"]:
         say(f"WARNING: {caution}", "bold yellow")
+    undefined = metrics.get("example", {}).get("undefined", [])
     fold_notes = dict.fromkeys(f"In some folds: {note}" for fold in metrics["folds"] for note in fold["notes"])
-    for note in (metrics["scaling_note"], *metrics["protocol"]["notes"], *metrics["example"]["undefined"], *fold_notes):
+    for note in (metrics["scaling_note"], *metrics["protocol"]["notes"], *undefined, *fold_notes):
         if note:
             say(note)
     if data["skipped"]:

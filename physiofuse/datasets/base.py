@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from pydantic import field_validator
 
@@ -11,6 +11,8 @@ from physiofuse.signals.channels import Modality
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.settings import Settings
+
+ClockRule = Literal["clock", "signals"]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,19 @@ class Caution:
     text: str
 
 
-Item = Trial | Skipped | Caution
+@dataclass(frozen=True)
+class Correction:
+    """Time `t` of `file` was taken as `offset + t * (1 + drift_ppm / 1e6)` of `reference`, going by `matched`."""
+
+    subject: str
+    reference: str
+    file: str
+    offset: float
+    drift_ppm: float
+    matched: str
+
+
+Item = Trial | Skipped | Caution | Correction
 
 
 class Dataset(Settings):
@@ -69,6 +83,14 @@ class Dataset(Settings):
     def shared_samples(self) -> list[str]:
         """Sentences about trials of one subject that overlap in time."""
         return []
+
+    def clock_rule(self) -> ClockRule | None:
+        """How it puts several devices on one clock, which a model then does for new manifests too."""
+        return None
+
+    def without_labels(self) -> "Dataset":
+        """The same, for work that needs no labels."""
+        return self
 
     def skip(self, source: object, error: PhysiofuseError) -> Skipped:
         """Raise `error`, unless `skip_bad` allows going on without `source`."""

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from physiofuse.datasets.base import Caution, Skipped
+from physiofuse.datasets.base import Caution, Correction, Skipped
 from physiofuse.signals.channels import MODALITIES
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError, listed
@@ -22,13 +22,16 @@ class Findings:
     skipped: list[Skipped] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     masked: dict[str, float] = field(default_factory=dict)
+    corrections: list[Correction] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     shared_samples: list[str] = field(default_factory=list)
     shared_between_subjects: list[str] = field(default_factory=list)
 
-    def record(self, item: Skipped | Caution) -> None:
+    def record(self, item: Skipped | Caution | Correction) -> None:
         if isinstance(item, Skipped):
             self.skipped.append(item)
+        elif isinstance(item, Correction):
+            self.corrections.append(item)
         else:
             self.cautions.append(item.text)
 
@@ -51,6 +54,13 @@ class Findings:
             )
             lines.append(f"Masked as missing or poor, and scored all the same: {shares} of the frames.")
         lines += self.remarks
+        lines += [
+            f"{each.file} starts at {each.offset:.3f} s of {each.reference} and drifts by {each.drift_ppm:.0f} ppm, "
+            f"going by {each.matched}"
+            + f"; sync.csv of a run has all {len(self.corrections)}"
+            * (len(self.corrections) > 3)
+            for each in self.corrections[: 3 if len(self.corrections) <= 3 else 1]
+        ]
         for by_trial in self.notes.values():
             (first, note), *others = by_trial.items()
             if len(set(by_trial.values())) == 1:

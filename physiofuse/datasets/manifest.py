@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.datasets.base import Caution, Item
+from physiofuse.datasets.base import Caution, ClockRule, Item
+from physiofuse.datasets.manifest_clocks import Clocks, on_first_clock
 from physiofuse.datasets.manifest_rows import Entry, Listing, read_listing
 from physiofuse.datasets.ratings import Rated
 from physiofuse.io.recording import read_recording
@@ -29,10 +30,20 @@ class Manifest(Rated):
     target: str | None
     channels: dict[str, str]
     encoding: str | None
+    sync: ClockRule | None
+
+    def clock_rule(self) -> ClockRule | None:
+        return self.sync
+
+    def without_labels(self) -> "Manifest":
+        return self.replace(target=None)
 
     def listing(self) -> Listing:
         rated = self.target not in ("label", None) and self.threshold is not None
-        return read_listing(self.root, self.target, rated, self.encoding)
+        listing = read_listing(self.root, self.target, rated, self.encoding, one_clock=bool(self.sync))
+        if not self.sync:
+            return listing
+        return replace(listing, trials=[on_first_clock(entries, self.root) for entries in listing.trials])
 
     def trials(self) -> Iterator[Item]:
         listing = self.listing()
@@ -42,17 +53,23 @@ class Manifest(Rated):
                 if not self.skip_bad and not entry.path.exists():
                     self.skip(entry.path, self._error(entry, f"{shown(entry.path)} does not exist. Correct the path."))
 
-        @lru_cache(maxsize=max(map(len, listing.trials)))
+        @lru_cache(maxsize=max(map(len, listing.trials)) + 2 * bool(self.sync))
         def read(path: Path, sfreq: float | None, modality: str | None) -> Trial:
             return read_recording(path, sfreq=sfreq, modality=modality, channels=self.channels, encoding=self.encoding)
 
+        def whole(entry: Entry) -> Trial:
+            """With the heart or movement that the row's `modality` leaves out."""
+            everything, own = (read(entry.path, entry.sfreq, modality) for modality in (None, entry.modality))
+            return replace(own, signals={**everything.signals, **own.signals})
+
+        clocks = Clocks(self.sync, self.root.parent, whole) if self.sync else None
         rows = sorted((entry for entries in listing.trials for entry in entries), key=lambda entry: -entry.line)
         listed_at = {entry.path: entry.line for entry in rows}  # files count as recorded in the order listed
         owners: dict[str, Entry] = {}
         checked: set[tuple[Path, str]] = set()
         for entries in listing.trials:
             try:
-                trial = self._assemble(entries, read, min(listed_at[entry.path] for entry in entries))
+                trial = self._assemble(entries, read, clocks, min(listed_at[entry.path] for entry in entries))
             except PhysiofuseError as error:
                 yield self.skip(f"trial {entries[0].trial} of subject {entries[0].subject}", error)
                 continue
@@ -60,6 +77,8 @@ class Manifest(Rated):
                 if (entry.path, entry.subject) not in checked:
                     checked.add((entry.path, entry.subject))
                     self._check_owner(entry, read(entry.path, entry.sfreq, entry.modality), owners)
+            while clocks and clocks.new:
+                yield clocks.new.pop(0)
             yield trial
 
     def shared_samples(self) -> list[str]:
@@ -90,7 +109,7 @@ class Manifest(Rated):
                 "That leaks into the test rows: remove one, or correct its subject.",
             )
 
-    def _assemble(self, entries: Sequence[Entry], read: Reader, order: int) -> Trial:
+    def _assemble(self, entries: Sequence[Entry], read: Reader, clocks: Clocks | None, order: int) -> Trial:
         signals: dict[str, Signal] = {}
         baseline: dict[str, Signal] = {}
         notes: list[str] = []
@@ -103,9 +122,17 @@ class Manifest(Rated):
                 problem = f"{shown(entry.path)} has no recognised channel ({'; '.join(recording.notes)})."
                 raise self._error(entry, f"{problem} Add a modality column.")
             notes += recording.notes
-            self._merge(entry, signals, self._cut(entry, recording, entry.onset, entry.duration))
-            if entry.baseline:
-                self._merge(entry, baseline, self._cut(entry, recording, *entry.baseline))
+            for into, period in ((signals, (entry.onset, entry.duration)), (baseline, entry.baseline)):
+                if period and (clocks is None or entry.path == entries[0].path):
+                    self._merge(entry, into, self._cut(entry, recording, *period))
+                elif period and clocks:
+                    duration = min(signal.duration for signal in into.values())
+                    try:
+                        moved = clocks.cut(entries[0], entry, recording, period[0], period[1] or duration)
+                    except PhysiofuseError as error:
+                        raise self._error(entry, str(error)) from None
+                    self._merge(entry, into, moved)
+                    notes += clocks.notes.get((entries[0].path, entry.path), ())
         # A channel's name need only fit one of the devices.
         used = {note for note in unused_overrides([], self.channels) if notes.count(note) < len(entries)}
         notes = [note for note in notes if note not in used]

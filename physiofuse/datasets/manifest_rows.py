@@ -54,7 +54,9 @@ def is_manifest(path: Path, encoding: str | None = None) -> bool:
     return find_header(lines, "path") is not None or names_files
 
 
-def read_listing(path: Path, target: str | None, rated: bool, encoding: str | None) -> Listing:
+def read_listing(
+    path: Path, target: str | None, rated: bool, encoding: str | None, *, one_clock: bool = False
+) -> Listing:
     """`target` is the column of labels, or of ratings if `rated`. With None, `label` is read where it is there."""
     column = column_key(target or "label")
     table = read_table(path, ["path", "subject", *([column] if target else [])], encoding)
@@ -68,8 +70,11 @@ def read_listing(path: Path, target: str | None, rated: bool, encoding: str | No
         _check_spellings(table, "trial", (row for row in table.rows if row["subject"] == subject))
 
     timed = {entry.path for entry in entries if "onset" in numbers[entry.line]}
+    placed = {
+        (each.subject, each.trial) for each in entries if one_clock and each.trial and "onset" in numbers[each.line]
+    }
     for row, entry in zip(table.rows, entries, strict=True):
-        if entry.path in timed and "onset" not in numbers[row.line]:
+        if entry.path in timed and "onset" not in numbers[row.line] and (entry.subject, entry.trial) not in placed:
             raise table.error(row, "onset is empty, though other rows of this file have one. Give it, or write 0.")
 
     stems = Counter(stem for _, stem, _ in {(entry.subject, entry.path.stem, entry.path) for entry in entries})

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from physiofuse.datasets.base import Caution, Item
+from physiofuse.datasets.base import Caution, ClockRule, Item
 from physiofuse.datasets.manifest import Manifest
 from physiofuse.datasets.manifest_rows import is_manifest
 from physiofuse.io.recording import read_recording
@@ -20,13 +20,14 @@ def items_of(
     channels: Mapping[str, str] | None = None,
     encoding: str | None = None,
     skip_bad: bool = False,
+    sync: ClockRule | None = None,
 ) -> Iterator[Item]:
     """The trials of `source`, or of each source in a list. Labels are optional."""
     if isinstance(source, Trial):
         yield source
     elif isinstance(source, list | tuple):
         for part in source:
-            yield from items_of(part, sfreq=sfreq, channels=channels, encoding=encoding, skip_bad=skip_bad)
+            yield from items_of(part, sfreq=sfreq, channels=channels, encoding=encoding, skip_bad=skip_bad, sync=sync)
     elif hasattr(source, "get_channel_types") and hasattr(source, "n_times"):
         yield Trial.from_mne(source, channels=channels)
     elif not isinstance(source, str | PathLike):
@@ -34,7 +35,7 @@ def items_of(
             f"A {type(source).__name__} cannot be read. Give a path, an mne.io.Raw, a Trial, or a list of those."
         )
     elif is_manifest(Path(source).expanduser(), encoding):
-        settings = {"channels": dict(channels or {}), "encoding": encoding, "skip_bad": skip_bad}
+        settings = {"channels": dict(channels or {}), "encoding": encoding, "skip_bad": skip_bad, "sync": sync}
         manifest = Manifest.parse({"root": source, "target": None, "threshold": None, "ties": "low", **settings})
         yield from manifest.trials()
         if overlaps := manifest.shared_samples():

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 from physiofuse.io.output import read_csv, write_csv, write_json
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _OURS = ("config.yaml", "predictions.csv", "lags.csv", "model.safetensors", "report.html")
 
 Differences = Callable[[Mapping[str, Any]], list[str]]
@@ -30,7 +30,7 @@ class Run:
 
     @property
     def predictions(self) -> pd.DataFrame:
-        return self.tables["predictions"]
+        return self.table("predictions")
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:
@@ -59,7 +59,9 @@ def read_run(folder: str | Path) -> Run:
             )
         paths = {name: folder / f"{Path(name).name}.csv" for name in metrics.get("tables", ["predictions"])}
         tables = {name: read_csv(path) for name, path in paths.items() if name == "predictions" or path.exists()}
-        if missing := {"subject", "trial", "label", "predicted"} - set(tables["predictions"]):
+        if "predictions" in paths and (
+            missing := {"subject", "trial", "label", "predicted"} - set(tables["predictions"])
+        ):
             raise ValueError(f"predictions.csv lacks {listed(missing)}")
     except PhysiofuseError:
         raise

@@ -103,11 +103,13 @@ class Protocol(Settings):
             "recognising the trial. Use this score only to compare with papers that split the same way."
         ]
 
-    def notes(self, table: pd.DataFrame) -> list[str]:
+    def notes(self, table: pd.DataFrame, labelled: bool = True) -> list[str]:
         """What the score does and does not say."""
         if self.unit == "subject":
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]
+        if not labelled:
+            return notes
         per_class = table.groupby(["subject", "target"])["trial"].nunique()
         if self.unit == "trial" and (per_class == 1).all():
             notes.append("Each subject has one trial per class, so only a split by subject is meaningful.")

@@ -1,4 +1,7 @@
-"""What an audit's table says, in plain words."""
+"""What an audit's table and an aligner's check say, in plain words."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
@@ -77,3 +80,17 @@ def verdict(table: pd.DataFrame) -> list[str]:
     else:
         sentences.append("This data allows no folds that are free of leaks, so it supports no score.")
     return sentences
+
+
+def alignment_notes(alignment: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    """What the `alignment` of a run's metrics says of lags that mean nothing."""
+    shares = {name: row.get("share_aligned", 1) for name, row in alignment.items()}
+    notes = []
+    if idle := [name if not share else f"{name} (in some folds)" for name, share in shares.items() if share < 1]:
+        notes.append(
+            f"Not aligned, and fused at equal times: {', '.join(idle)}. Training and validation rows showed no "
+            "coupling to align by, so a lag of 0 there is no measurement."
+        )
+    if uncoupled := [name for name, row in alignment.items() if shares[name] and not row["coupled"]]:
+        notes.append(f"No coupling was shown for {', '.join(uncoupled)}: do not interpret those lags.")
+    return notes

@@ -48,6 +48,7 @@ def audit(
 ) -> Audit:
     """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
     config = configure(Command.of(overrides, config_dir))
+    config.check_scored("audit")
     out = Path(folder) if folder else experiment.new_folder(f"audits/{config.name}")
     if (out / "audit.json").exists():
         raise PhysiofuseError(f"{shown(out)} holds a finished audit. Choose another hydra.run.dir, or delete it.")

@@ -57,6 +57,8 @@ class Config(Settings):
         parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
         parts["data"] = dataset_from(values.get("data"))
         parts["method"] = _instantiate(values.get("method"), "method", Method)
+        if not parts["method"].supervised:
+            parts["data"] = parts["data"].without_labels()
         # A key that starts with an underscore exists only for other keys to refer to.
         config = cls.parse({**{key: value for key, value in values.items() if not key.startswith("_")}, **parts})
         config.trainer.check()
@@ -68,6 +70,10 @@ class Config(Settings):
     def calibration(self) -> float | None:
         """`calibration_s`, where the scaling uses it."""
         return self.calibration_s if self.scaling == "baseline" else None
+
+    def check_scored(self, command: str) -> None:
+        if not self.method.supervised:
+            raise PhysiofuseError(f"`{command}` needs a score, and {self.method.name} predicts nothing. Use `train`.")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `from_dict` reads back."""

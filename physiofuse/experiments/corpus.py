@@ -49,7 +49,9 @@ class Corpus:
             log.warning(f"{len(notes) - 12} more notes on the data are in metrics.json.")
         log.info(
             f"{counted(table['subject'].nunique(), 'subject')}, {table['entry'].nunique()} trials, {len(table)} "
-            f"examples; modalities {', '.join(self.extractor.layout)}; classes {', '.join(self.examples.classes)}"
+            f"examples; modalities {', '.join(self.extractor.layout)}"
+            + f"; classes {', '.join(self.examples.classes)}"
+            * bool(self.examples.classes)
         )
 
 
@@ -126,6 +128,8 @@ class _Builder:
             self.findings.record(trial)
             return
         assert self.extractor is not None
+        if not self.extractor.method.supervised:
+            trial = replace(trial, label="")
         if trial.label is None or not trial.subject or not trial.id:
             raise PhysiofuseError(f"{trial.name} lacks a subject, an id or a label. Training needs all three.")
         used = [entry.source for entry in self.extractor.layout.values()]
@@ -163,7 +167,7 @@ class _Builder:
         labels = Counter(table["label"])
         classes = tuple(name for name in self.dataset.class_order() if name in labels)
         classes += tuple(name for name in natural_order(table["label"]) if name not in classes)
-        if len(classes) < 2:
+        if len(classes) < 2 and self.extractor.method.supervised:
             raise PhysiofuseError(
                 f"Every trial has the label {classes[0]!r}, and classifying needs two. Check the labels or threshold."
             )
@@ -172,7 +176,7 @@ class _Builder:
         self.findings.shared_between_subjects = self.copies.between_subjects
         return Corpus(
             self.extractor,
-            replace(examples, classes=classes),
+            replace(examples, classes=classes if len(classes) > 1 else ()),
             self.findings,
             self.hash.hexdigest(),
             frozenset(self.marks),

@@ -81,28 +81,26 @@ class Fitter:
     def evaluate(self, split: Split, loop: Loop) -> Outcome:
         """Fit on the training and validation rows, and predict the test rows without their labels."""
         train, validation, test = map(self.examples.subset, (split.train, split.validation, split.test))
-        classes, seen = np.array(test.classes), np.unique(train.targets)
-        notes = []
+        method, classes, seen = self.extractor.method, np.array(test.classes), np.unique(train.targets)
+        notes, chosen, tables = [], {}, {}
         if len(seen) < len(classes):
             notes.append(f"The training rows lack the class {', '.join(np.delete(classes, seen))}.")
-        chosen: Mapping[str, float] = {}
-        tables: Tables = {}
-        if len(seen) == 1:
+        if method.supervised and len(seen) == 1:
             predictions = test.table[["subject", "trial", "start", "duration"]].assign(predicted=classes[seen[0]])
             predictions[probability_columns(test.classes)] = np.eye(len(classes))[seen[0]]
+            tables["predictions"] = predictions
         else:
             if not len(validation):
                 notes.append("No validation rows could be set aside, so nothing was chosen on them.")
-            model, chosen = self.fit(train, validation, loop)
-            predictions = model.predict_examples(test)
-            method, layout = self.extractor.method, self.extractor.layout
-            tables = method.explain(model.network, layout, model.scaled(test.unlabelled()))
-        predictions.insert(4, "label", classes[test.targets])
-        tables = {
-            "predictions": predictions,
-            **tables,
-            **({"curves": pd.DataFrame(loop.curves)} if loop.curves else {}),
-        }
+            model, found = self.fit(train, validation, loop)
+            chosen = dict(found)
+            if method.supervised:
+                tables["predictions"] = model.predict_examples(test)
+            tables |= method.explain(model.network, self.extractor.layout, model.scaled(test.unlabelled()))
+        if method.supervised:
+            tables["predictions"].insert(4, "label", classes[test.targets])
+        if loop.curves:
+            tables["curves"] = pd.DataFrame(loop.curves)
         for name, table in tables.items():
             if split.subject is not None and "subject" not in table:
                 table.insert(0, "subject", split.subject)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from physiofuse.datasets.base import ClockRule
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions
 from physiofuse.evaluation.runs import Run, Workspace, read_run
 from physiofuse.evaluation.splits import Split
@@ -17,6 +18,8 @@ from physiofuse.models import checkpoint
 from physiofuse.support.progress import log
 from physiofuse.training.loggers import Logger, Session
 from physiofuse.training.loop import Loop
+
+_PROVENANCE = ("name", "example", "trial", "alignment", "protocol", "seed", "versions")
 
 
 @dataclass(frozen=True)
@@ -37,27 +40,30 @@ class Jobs:
             started = time.perf_counter()
             with self._kept_loop(number, name) as (loop, session):
                 outcome = self.fitter.evaluate(split, loop)
-                confusion = confusions(outcome.tables["predictions"], self.fitter.examples.classes).sum(axis=0)
-                score = float(balanced_accuracy(confusion))
-                session.record({"balanced_accuracy": score, **outcome.facts["chosen"]})
-            Run(part, {"facts": {**outcome.facts, "balanced_accuracy": score}}, outcome.tables).save()
+                score = {}
+                if "predictions" in outcome.tables:
+                    confusion = confusions(outcome.tables["predictions"], self.fitter.examples.classes).sum(axis=0)
+                    score["balanced_accuracy"] = float(balanced_accuracy(confusion))
+                session.record({**score, **outcome.facts["chosen"]})
+            Run(part, {"facts": {**outcome.facts, **score}}, outcome.tables).save()
             owner = "" if split.subject is None else f" of {split.subject}"
-            log.info(f"fold {split.fold}{owner}: balanced accuracy {score:.3f} ({time.perf_counter() - started:.0f} s)")
+            result = f"balanced accuracy {score['balanced_accuracy']:.3f}" if score else "done"
+            log.info(f"fold {split.fold}{owner}: {result} ({time.perf_counter() - started:.0f} s)")
         saved = read_run(part)
         return Outcome(saved.metrics["facts"], saved.tables)
 
-    def refit(self, metrics: Mapping[str, Any]) -> None:
+    def refit(self, metrics: Mapping[str, Any], sync: ClockRule | None) -> None:
         """Train on every row, with the median of what the folds chose on their validation rows, and save that."""
         fitter, folds = self.fitter, metrics["folds"]
         chosen = pd.DataFrame([fold["chosen"] for fold in folds]).median().to_dict()
         log.info("refitting on all the data")
         with self._kept_loop(len(folds), "refit", chosen=chosen) as (loop, _):
             model = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)[0]
-        provenance = {key: metrics[key] for key in ("name", "example", "trial", "protocol", "seed", "versions")}
+        provenance = {key: metrics[key] for key in _PROVENANCE if key in metrics}
         data = {key: metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}
         provenance |= {"data": data, "chosen": chosen, "scaling_note": metrics["scaling_note"]}
         provenance["recordings"] = sorted(fitter.corpus.marks | (fitter.start.marks if fitter.start else set()))
-        checkpoint.save(replace(model, provenance=provenance), self.workspace.folder / "model.safetensors")
+        checkpoint.save(replace(model, provenance=provenance, sync=sync), self.workspace.folder / "model.safetensors")
 
     @contextmanager
     def _kept_loop(self, number: int, name: str, **options: Any) -> Iterator[tuple[Loop, Session]]:

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Sequence
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -30,13 +31,21 @@ def pool(
     tables |= method.describe(layout, corpus.examples)
     planted = data.planted_lags()
     reference = planted.get(next(iter(layout)), 0.0)
+    if corrections := list(map(asdict, corpus.findings.corrections)):
+        tables["sync"] = pd.DataFrame(corrections)
+    levels = {}
+    if method.supervised:
+        levels = {"example": tables["predictions"], "trial": per_trial(tables["predictions"], classes)}
     metrics = {
         "method": method.name,
         "classes": list(classes),
-        "example": scores(tables["predictions"], classes),
-        "trial": scores(per_trial(tables["predictions"], classes), classes),
+        **{level: scores(rows, classes) for level, rows in levels.items()},
         **method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
-        "protocol": {"name": protocol.name, "leaks": fitter.leaks(protocol), "notes": protocol.notes(table)},
+        "protocol": {
+            "name": protocol.name,
+            "leaks": fitter.leaks(protocol),
+            "notes": protocol.notes(table, method.supervised),
+        },
         "scaling": fitter.scaling,
         "scaling_note": NOTES.get(fitter.scaling),
         "data": {
@@ -47,6 +56,7 @@ def pool(
             "modalities": list(layout),
             "settings": data.model_dump(mode="json"),
             "masked": {modality: corpus.findings.masked.get(modality, 0.0) for modality in layout},
+            "sync": corrections,
             "cautions": corpus.findings.cautions,
             "notes": corpus.notes(),
             "skipped": [{"source": item.source, "reason": item.reason} for item in corpus.findings.skipped],

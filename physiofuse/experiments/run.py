@@ -85,9 +85,10 @@ def run(
         result = Run(folder, {"name": config.name, **metrics, "started_from": config.finetune.checkpoint}, tables)
         result.metrics["protocol"]["notes"] += notes
         if config.refit:
-            jobs.refit(result.metrics)
+            jobs.refit(result.metrics, config.data.clock_rule())
         write_report(result)
         with config.logger.session(folder, "results", jobs.settings) as session:
-            session.record({key: result.metrics[key] for key in ("example", "trial", "protocol", "scaling")})
+            headlines = ("example", "trial", "alignment", "protocol", "scaling")
+            session.record({key: result.metrics[key] for key in headlines if key in result.metrics})
         result.save()
     return read_run(folder)

@@ -28,14 +28,20 @@ class Topomap(nn.Module):
 
     matrix: Tensor
 
-    def __init__(self, channels: Sequence[str], *, size: int = 32, montage: str | None = None) -> None:
+    def __init__(
+        self, channels: Sequence[str], *, size: int = 32, montage: str | None = None, _as_given: bool = False
+    ) -> None:
         super().__init__()
         if size < 2:
             raise PhysiofuseError(f"A topomap of size {size} is too small. Give 2 or more pixels.")
         self.size = size
         self.points = project(channels, montage)
+        # Four electrodes on a circle can be joined in two ways, and their order decides which. Models with the paper's
+        # frames are stored with the order that they were trained in, and keep it.
+        order = np.arange(len(channels)) if _as_given else np.lexsort(self.points.round(9).T)
         try:
-            interpolate = CloughTocher2DInterpolator(self.points, np.eye(len(channels)), fill_value=0, tol=1e-10)
+            values = np.eye(len(channels))[order]
+            interpolate = CloughTocher2DInterpolator(self.points[order], values, fill_value=0, tol=1e-10)
         except (QhullError, ValueError):
             raise PhysiofuseError(
                 f"The electrodes {listed(channels)} span no area. A topomap needs three that are not in a line."

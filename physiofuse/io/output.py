@@ -14,7 +14,19 @@ from physiofuse.support.errors import PhysiofuseError, shown
 
 # A spreadsheet runs a cell that starts like this as a formula. Plain numbers such as -1 are harmless.
 _FORMULA = re.compile(r"'*(?![+-]?[\d.]+(?:[eE][+-]?\d+)?$)[=+\-@\t\r]")
-_TEXT_COLUMNS = ("subject", "trial", "label", "predicted", "modality", "class", "source", "target", "feature", "band")
+_TEXT_COLUMNS: tuple[str, ...] = (
+    "subject",
+    "trial",
+    "label",
+    "predicted",
+    "modality",
+    "class",
+    "source",
+    "target",
+    "feature",
+    "band",
+)
+_TEXT_COLUMNS += ("reference", "file")
 
 
 @contextmanager

@@ -25,6 +25,7 @@ Tables = dict[str, pd.DataFrame]
 
 _BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "recurrence_network", "logreg", "features")}
 _BUILT_IN |= dict.fromkeys(("svm", "mlp", "gcn", "dgcnn", "mm_reslstm"), "graph_baselines")
+_BUILT_IN["alignment"] = "aligned_fusion.alignment"
 _KNOWN: dict[str, type["Method"]] = {}
 
 
@@ -38,6 +39,8 @@ class Method(Settings):
     """
 
     name: ClassVar[str]
+    supervised: ClassVar[bool] = True
+    """False for one that needs no labels and predicts nothing: its results are the tables of `explain`."""
     feature_settings: ClassVar[frozenset[str] | None] = None
     """The fields that `features` reads, so that changing the others keeps the cache. None means all."""
 
@@ -96,7 +99,8 @@ class Method(Settings):
 
         By default that is the features named `modality` or `modality:anything`.
         """
-        names = [name for name in arrays if name.partition(":")[0] == modality and self.scale_axes(name) is not None]
+        names = [name for name in arrays if name.partition(":")[0] == modality]
+        names = [name for name in names if self.takes_masks or self.scale_axes(name) is not None]
         for name in names:
             arrays[name][frames] = np.nan
         return bool(names)

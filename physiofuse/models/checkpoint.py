@@ -14,6 +14,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
+from physiofuse.datasets.base import ClockRule
 from physiofuse.features.scaling import Scaler
 from physiofuse.io.limits import check_size
 from physiofuse.io.output import atomic
@@ -38,9 +39,10 @@ class _Description(Settings):
     preprocess: Preprocess
     layout: Annotated[dict[Modality, Format], Field(min_length=1)]
     shapes: dict[str, tuple[PositiveInt, ...]]
-    classes: Annotated[tuple[str, ...], Field(min_length=2)]
+    classes: tuple[str, ...]
     scaling: Scaling
     calibration_s: PositiveFloat | None
+    sync: ClockRule | None
     provenance: dict[str, Any]
 
 
@@ -55,6 +57,7 @@ def save(model: Model, path: Path) -> None:
         classes=model.classes,
         scaling=model.scaling,
         calibration_s=extractor.calibration_s,
+        sync=model.sync,
         provenance=dict(model.provenance),
     ).model_dump_json()
     parts = {"network": model.network.state_dict()}
@@ -128,6 +131,8 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
         return {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}
 
     method = known_method(description.method).parse(description.settings, "method")
+    if method.supervised and len(description.classes) < 2:
+        raise PhysiofuseError("it has fewer than two classes")
     arguments = description.layout, description.shapes, len(description.classes)
     weights = part("network.")
     with torch.device("meta"):  # so that a file cannot ask for more memory than it holds
@@ -139,7 +144,9 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
     network.load_state_dict(weights)
     scaler = Scaler(part("means."), part("deviations.")) if description.scaling != "subject" else None
     extractor = Extractor(description.preprocess, method, description.layout, description.calibration_s)
-    return Model(extractor, description.shapes, description.classes, network, scaler, description.provenance)
+    return Model(
+        extractor, description.shapes, description.classes, network, scaler, description.provenance, description.sync
+    )
 
 
 def _checksum(description: str, tensors: Mapping[str, Tensor]) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 import torch
 from torch import Tensor, nn
 
+from physiofuse.datasets.base import ClockRule
 from physiofuse.datasets.sources import items_of
 from physiofuse.evaluation.metrics import probability_columns
 from physiofuse.features.examples import Examples
@@ -31,6 +32,7 @@ class Model:
     network: nn.Module
     scaler: Scaler | None
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    sync: ClockRule | None = None
 
     @property
     def scaling(self) -> Scaling:
@@ -42,6 +44,7 @@ class Model:
         `source` is a recording, a manifest, an `mne.io.Raw`, a `Trial`, or a list of those. `reading` may hold
         `sfreq`, `channels` and `encoding`, as for `read_recording`.
         """
+        self._check_classifier()
         examples = self._read(source, reading)
         table = self.predict_examples(examples)
         if examples.table["label"].notna().any():
@@ -53,7 +56,7 @@ class Model:
         if getattr(self.network, "aligner", None) is None:
             raise PhysiofuseError(
                 f"This {self.extractor.method.name} model has no aligner. Use one trained with "
-                "experiment=aligned_fusion on two or more modalities."
+                "experiment=alignment or aligned_fusion on two or more modalities."
             )
         tables = self.extractor.method.explain(self.network, self.extractor.layout, self._read(source, reading))
         lags = _without_blank_subjects(tables["lags"])
@@ -62,11 +65,16 @@ class Model:
 
     def embed(self, source: Any, **reading: Any) -> np.ndarray:
         """What the classifier sees of each example, `(examples, features)`, in the order of `predict`."""
+        self._check_classifier()
         embed = partial(self.extractor.method.embed, self.network)
         return self._apply(embed, self._read(source, reading)).numpy()
 
+    def _check_classifier(self) -> None:
+        if not self.extractor.method.supervised:
+            raise PhysiofuseError("This model only aligns: use it with `align`, or train experiment=aligned_fusion.")
+
     def _read(self, source: Any, reading: Mapping[str, Any]) -> Examples:
-        examples = read_examples(self.extractor, items_of(source, **reading), self.classes)
+        examples = read_examples(self.extractor, items_of(source, **{"sync": self.sync, **reading}), self.classes)
         if self.scaler is None:
             trials = examples.table.groupby("subject")["entry"].nunique()
             if "" in trials or trials.min() < 2:

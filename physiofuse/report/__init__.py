@@ -1,6 +1,7 @@
 """The figures of `report.html`. Each takes a run or its folder, and returns a matplotlib `Figure`."""
 
 from physiofuse.report.alignment import plot_lags, plot_topomaps
+from physiofuse.report.clocks import plot_sync
 from physiofuse.report.networks import plot_class_graphs, plot_meta_paths, plot_networks
 from physiofuse.report.scores import (
     plot_audit,
@@ -22,5 +23,6 @@ __all__ = [
     "plot_networks",
     "plot_scores",
     "plot_subjects",
+    "plot_sync",
     "plot_topomaps",
 ]

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from physiofuse.evaluation.metrics import confusions
 from physiofuse.evaluation.runs import Run
+from physiofuse.evaluation.verdict import alignment_notes
 from physiofuse.io.output import write_text
 from physiofuse.report import alignment, networks, scores
 from physiofuse.report.style import save, styled
@@ -55,7 +56,7 @@ def write_report(run: Run) -> None:
 
 
 def _body(run: Run) -> Iterator[str]:
-    metrics, data, classes = run.metrics, run.metrics["data"], run.metrics["classes"]
+    metrics, data = run.metrics, run.metrics["data"]
     yield from (_text(f"This score leaks. {leak}", "leak") for leak in metrics["protocol"]["leaks"])
     yield from (_text(note, "caution") for note in (*data["cautions"], metrics["scaling_note"]) if note)
     yield _text(
@@ -64,6 +65,31 @@ def _body(run: Run) -> Iterator[str]:
         "quiet",
     )
 
+    if "example" in metrics:
+        yield from _scores(run)
+    if found := metrics.get("alignment"):
+        keys = {"median_lag_s": "median lag (s)", "correlation": "correlation", "mismatched_correlation": "mismatched"}
+        rows = [[name, *map(row.get, keys), "yes" if row["coupled"] else "no"] for name, row in found.items()]
+        yield "<h2>Alignment</h2>" + _table(["modality", *keys.values(), "coupled"], rows)
+        yield from map(_text, alignment_notes(found))
+    for name, (heading, draw) in _FIGURES.items():
+        if len(run.tables.get(name, ())):
+            yield f"<h2>{heading}</h2>{_figure(draw, run)}"
+    if selected := metrics.get("selected_features"):
+        yield "<h2>Selected features</h2>"
+        rows = [[row["feature"], row["class"], f"{row['share_of_models']:.0%}", row["coefficient"]] for row in selected]
+        yield _table(["feature", "class", "share of models", "mean coefficient"], rows)
+    if "sync" in run.tables:
+        yield "<h2>Clocks</h2>" + _table(list(run.tables["sync"]), run.tables["sync"].head(100).to_numpy().tolist())
+    if notes := data["notes"]:
+        yield "<h2>Notes on the data</h2>"
+        yield from map(_text, notes[:30] + [f"metrics.json has {len(notes) - 30} more."] * (len(notes) > 30))
+    versions = ", ".join(f"{name} {version}" for name, version in metrics["versions"].items())
+    yield "<h2>Provenance</h2>" + _text(f"Seed {metrics['seed']}; {versions}. config.yaml has every setting.", "quiet")
+
+
+def _scores(run: Run) -> Iterator[str]:
+    metrics, classes = run.metrics, run.metrics["classes"]
     yield "<h2>Score</h2>"
     keys = {
         "balanced_accuracy": "balanced accuracy",
@@ -89,19 +115,6 @@ def _body(run: Run) -> Iterator[str]:
         for n, (name, row) in enumerate(zip(classes, counts, strict=True))
     ]
     yield _table(["class", "examples", "recall"], recalls)
-
-    for name, (heading, draw) in _FIGURES.items():
-        if len(run.tables.get(name, ())):
-            yield f"<h2>{heading}</h2>{_figure(draw, run)}"
-    if selected := metrics.get("selected_features"):
-        yield "<h2>Selected features</h2>"
-        rows = [[row["feature"], row["class"], f"{row['share_of_models']:.0%}", row["coefficient"]] for row in selected]
-        yield _table(["feature", "class", "share of models", "mean coefficient"], rows)
-    if notes := data["notes"]:
-        yield "<h2>Notes on the data</h2>"
-        yield from map(_text, notes[:30] + [f"metrics.json has {len(notes) - 30} more."] * (len(notes) > 30))
-    versions = ", ".join(f"{name} {version}" for name, version in metrics["versions"].items())
-    yield "<h2>Provenance</h2>" + _text(f"Seed {metrics['seed']}; {versions}. config.yaml has every setting.", "quiet")
 
 
 def _text(text: str, kind: str = "") -> str:

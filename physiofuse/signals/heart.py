@@ -78,19 +78,25 @@ def beats_of(data: np.ndarray, sfreq: float, kind: str) -> Beats:
     return max((_judged(samples, sfreq, kind, row) for row, samples in enumerate(data)), key=steadiness)
 
 
-def departures(beats: Beats, sfreq: float) -> np.ndarray:
-    """A fingerprint of the rhythm at `sfreq`: each interval less the median of nine, squashed into -1 to 1.
+def departures(beats: Beats) -> np.ndarray:
+    """Fingerprints of the rhythm, `(3, intervals)`, each squashed into -1 to 1 and 0 in poor periods.
 
-    It holds for the length of the interval, and is 0 in poor periods.
+    The first is each interval less those around it. The second is the size of that: an early beat often gives no pulse,
+    so that an ECG's short and long interval are the pulse's one double. The third magnifies the smallest departures.
     """
-    times = np.arange(max(1, round(beats.duration * sfreq))) / sfreq
     if not beats.good.any():
-        return np.zeros(len(times))
-    differences = beats.intervals - ndimage.median_filter(beats.intervals, 9, mode="reflect")
-    usual = max(1.5 * np.quantile(np.abs(differences[beats.good]), 0.75), 0.004)
-    # An early beat is unlike the others, so it is not `good`, yet it is the best mark of all. A missed one is none.
-    counts = (beats.intervals < 1.7 * (beats.intervals - differences)) & ~within(beats.middles, beats.poor)
-    return np.concatenate([[0], np.tanh(differences / usual) * counts, [0]])[np.searchsorted(beats.times, times)]
+        return np.zeros((3, len(beats.intervals)))
+    wide, near = (beats.intervals - ndimage.median_filter(beats.intervals, size, mode="reflect") for size in (31, 9))
+    usual = 1.5 * np.quantile(np.abs(near[beats.good]), 0.75)
+    coarse, lengths = wide / max(usual, 0.05), beats.intervals / (beats.intervals - wide)
+    marks = np.tanh([coarse * (lengths < 1.7), coarse**2 * (lengths < 2.6), near / max(usual, 0.004) * (lengths < 1.7)])
+    return marks * ~within(beats.middles, beats.poor)
+
+
+def held(beats: Beats, values: np.ndarray, sfreq: float) -> np.ndarray:
+    """`(..., intervals) -> (..., samples)`: each value for the length of its interval."""
+    times = np.arange(max(1, round(beats.duration * sfreq))) / sfreq
+    return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 1)])[..., np.searchsorted(beats.times, times)]
 
 
 def find_beats(samples: np.ndarray, sfreq: float, kind: str) -> np.ndarray:

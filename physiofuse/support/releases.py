@@ -11,7 +11,8 @@ MOVED: dict[str, str] = {}
 
 ADDED: dict[str, dict[str, Any]] = {
     "Config": {"calibration_s": 120.0},
-    "_Description": {"calibration_s": None},
+    "_Description": {"calibration_s": None, "sync": None},
+    "Manifest": {"sync": None},
     "Optimizer": {"schedule": "constant", "epoch_steps": None},
     "AlignedFusion": {"frames": "spectra", "members": 1, "offset": 0.0, "modality_dropout": 0.0},
     "AlignerSettings": {"batch_size": None, "least_coupling": None},

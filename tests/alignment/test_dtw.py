@@ -1,4 +1,6 @@
+import ast
 import multiprocessing
+import re
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from physiofuse import PhysiofuseError
 from physiofuse.alignment import dtw_paths
 from physiofuse.alignment.lags import frame_lags, merge_paths
 from physiofuse.alignment.warping import soft_matches
+from tests.support import ROOT
 
 sizes = st.integers(1, 20)
 
@@ -140,3 +143,19 @@ def test_threads_and_forked_children_give_the_same_paths():
         assert (child.exitcode, torch.get_num_threads()) == (0, 2)
     finally:
         torch.set_num_threads(1)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize(("n", "m", "dim"), [(33, 31, 17), (64, 65, 16), (3, 97, 40)])
+def test_sizes_beside_a_whole_tile_give_tslearns_paths(n, m, dim, dtype):
+    x, y = torch.randn(2, n, dim, dtype=dtype), torch.randn(2, m, dim, dtype=dtype)
+    assert [path.tolist() for path in dtw_paths(x, y)] == [reference(a, b) for a, b in zip(x, y, strict=True)]
+
+
+def test_no_compiled_kernel_calls_blas():
+    """Inside numba's threads, BLAS would start threads of its own."""
+    for path in (ROOT / "physiofuse").rglob("*.py"):
+        for function in (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)):
+            if any("njit" in ast.unparse(decorator) for decorator in function.decorator_list):
+                body = "\n".join(ast.unparse(node) for node in function.body[bool(ast.get_docstring(function)) :])
+                assert not re.search(r" @ |np\.(dot|vdot|matmul|linalg)", body), function.name

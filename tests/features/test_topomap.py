@@ -49,3 +49,11 @@ def test_unknown_or_too_few_electrodes_are_named(names, message):
 def test_electrodes_in_a_line_give_no_map():
     assert mappable(["C3", "Cz", "C4"]) == []
     assert mappable(["C3", "Fz", "C4", "Pz", "X9"]) == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("cap", ["TP9 AF7 AF8 TP10", "F3 F4 P3 P4", "biosemi32"])
+def test_electrodes_on_one_circle_give_one_image_in_any_order(cap):
+    names = np.array(cap.split() if " " in cap else mne.channels.make_standard_montage(cap).ch_names)
+    values, rng = torch.randn(len(names)), np.random.default_rng(0)
+    for order in (rng.permutation(len(names)) for _ in range(8)):
+        assert torch.allclose(Topomap(names[order].tolist())(values[order]), Topomap(names.tolist())(values), atol=1e-5)

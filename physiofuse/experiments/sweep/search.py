@@ -57,6 +57,7 @@ class Search:
         if not (values := command.compose().get("sweep")):
             raise PhysiofuseError("No search space is chosen. Add sweep=NAME, such as sweep=aligned_fusion.")
         self.sweep, self.base = Sweep.parse(values, "sweep"), self.configure([])
+        self.base.check_scored("sweep")
         if self.base.protocol.leaks():
             raise PhysiofuseError("A search under protocol=window_kfold would tune the leak. Choose another protocol.")
 

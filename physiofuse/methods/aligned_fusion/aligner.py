@@ -65,11 +65,17 @@ def collate_sequences(items: Sequence[Frames]) -> Batch:
     return {**batch, "lengths": torch.tensor([len(next(iter(item.values()))) for item in items])}
 
 
+def _beat_view(frames: Tensor, lengths: Sequence[int]) -> Tensor:
+    """Small beside the step penalty: a few early beats decide the lag, and must not each pull the path their way."""
+    values = frames.flatten(1)
+    return torch.cat([standardised(values[:, :1], lengths), centred(values[:, 1:2], lengths)], dim=1) / 5.5
+
+
 class Aligner(nn.Module):
     """Embeds each modality beside the first, which is the time reference.
 
     A masked frame is NaN, and is embedded at the centre, where it favours no lag. If the reference and another are
-    both among `beats`, the first value of their frames is the same thing, so they are compared by it with nothing
+    both among `beats`, the first two values of their frames are the same things, and are compared with nothing
     to learn. `idle` marks the others that showed no coupling, and stay at equal times.
     """
 
@@ -95,11 +101,11 @@ class Aligner(nn.Module):
         widths = {name: math.prod(stored[name]) if settings.kind == "ctw" else WIDTH for name in videos}
         self.heads, self.spaces = nn.ModuleDict(), nn.ModuleDict()
         for name in self.others:
-            dims = [1, 1] if name in self.direct else [widths[self.reference], widths[name]]
+            dims = [2, 2] if name in self.direct else [widths[self.reference], widths[name]]
             if settings.dim and settings.kind != "ctw" and name in learnt:
                 self.heads[name] = nn.ModuleList(nn.Linear(dim, settings.dim, bias=False) for dim in dims)
                 dims = [settings.dim] * 2
-            self.spaces[name] = CanonicalSpace(dims[0], dims[1], settings.dim or WIDTH)
+            self.spaces[name] = CanonicalSpace(dims[0], dims[1], 2 if name in self.direct else settings.dim or WIDTH)
         stored_too = settings.least_coupling is not None
         self.register_buffer("idle", torch.zeros(len(self.others), dtype=torch.bool), persistent=stored_too)
 
@@ -129,7 +135,7 @@ class Aligner(nn.Module):
             codes[name] = centred(code, lengths, ~masked) if self.settings.centre else code * ~masked
         for name in others:
             if name in self.direct:
-                x, y = (standardised(batch[key].flatten(1)[:, :1], lengths) / 2**0.5 for key in (self.reference, name))
+                x, y = (_beat_view(batch[key], lengths) for key in (self.reference, name))
             else:
                 x, y = codes[self.reference], codes[name]
             if name in self.heads:

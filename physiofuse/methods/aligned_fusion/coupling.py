@@ -127,7 +127,7 @@ def summarise(lags: pd.DataFrame, coupling: pd.DataFrame, planted: Mapping[str, 
             "correlation": float(rows["correlation"].mean()),
             "mismatched_correlation": float(rows["mismatched"].mean()),
             "p_value": p_value,
-            "coupled": p_value < 0.01,
+            "coupled": p_value < 0.01 and bool(aligned.any()),
             "share_aligned": float(aligned.mean()),
         }
         if name in planted:

@@ -93,7 +93,12 @@ class AlignedFusion(Method):
             return video_frames(trial, modality, self.window_s, self.hop_s, self.bands, self.montage)
         return peripheral_frames(self.windows(trial, modality), signal.sfreq, with_level=modality in self.with_level)
 
-    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> AlignedNetwork:
+    def scale_axes(self, feature: str) -> tuple[int, ...] | None:
+        modality, _, view = feature.partition(":")
+        is_timing = self.frames == "body" and (view or not self.supervised)
+        return None if is_timing and modality in timing.KINDS else (0,)
+
+    def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         videos = self._videos(layout, shapes)
         classifier: FusionNetwork | MaskedFusion
         if self.frames == "spectra":
@@ -115,7 +120,11 @@ class AlignedFusion(Method):
         videos = {}
         for modality, entry in layout.items():
             sites = [entry.channels[row] for row in mappable(entry.channels, self.montage)] if modality == "eeg" else []
-            topomap = Topomap(sites, size=self.image_size, montage=self.montage) if sites else None
+            topomap = (
+                Topomap(sites, size=self.image_size, montage=self.montage, _as_given=self.frames == "spectra")
+                if sites
+                else None
+            )
             videos[modality] = Video(shapes[modality], topomap)
         return videos
 
@@ -166,8 +175,8 @@ class AlignedFusion(Method):
         return votes or super().output_layers(network)
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
-        assert isinstance(network, AlignedNetwork)
-        return coupling.measure(network.aligner, test, self.window_s) if network.aligner else {}
+        aligner = network.aligner
+        return coupling.measure(aligner, test, self.window_s) if isinstance(aligner, Aligner) else {}
 
     def describe(self, layout: Layout, examples: Examples) -> Tables:
         """`topomap_frames`: some frames of one example per class, as z-scores among its subject's frames."""

@@ -1,0 +1,1 @@
+"""Matching two devices' clocks from what both saw of one body."""

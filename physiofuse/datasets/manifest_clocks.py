@@ -1,0 +1,80 @@
+"""`data.sync`: the files of a manifest's trial, on the clock of the one that is listed first."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from physiofuse.clocks.matching import sync
+from physiofuse.clocks.placing import placed
+from physiofuse.datasets.base import ClockRule, Correction
+from physiofuse.datasets.manifest_rows import Entry
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, shown
+
+
+def on_first_clock(entries: Sequence[Entry], manifest: Path) -> list[Entry]:
+    """The rows of one trial as they were listed, each with the period and baseline that any of them gives."""
+    entries = sorted(entries, key=lambda entry: entry.line)
+    shared = {}
+    for name in ("onset", "duration", "baseline"):
+        given = [entry for entry in entries if getattr(entry, name)]
+        if other := next((entry for entry in given if getattr(entry, name) != getattr(given[0], name)), None):
+            raise PhysiofuseError(
+                f"{shown(manifest)}, line {other.line}: its {name} differs from that on line {given[0].line}. With "
+                "data.sync, all times of a trial count in its first file: make them equal, or leave this one empty."
+            )
+        shared[name] = getattr((given or entries)[0], name)
+    return [replace(entry, **shared) for entry in entries]
+
+
+class Clocks:
+    """Each pair of files is matched once, by all that they hold, however many trials they serve."""
+
+    def __init__(self, rule: ClockRule, folder: Path, whole: Callable[[Entry], Trial]) -> None:
+        self.rule, self.folder, self.whole = rule, folder, whole
+        self.known: dict[tuple[Path, Path], Correction | PhysiofuseError] = {}
+        self.new: list[Correction] = []
+        self.notes: dict[tuple[Path, Path], tuple[str, ...]] = {}
+
+    def cut(self, first: Entry, entry: Entry, recording: Trial, onset: float, duration: float) -> dict[str, Signal]:
+        """That period of the first file, from `recording`."""
+        found = self._correction(first, entry)
+        end = found.offset + recording.duration * (1 + found.drift_ppm / 1e6)
+        if end <= onset or found.offset >= onset + duration:
+            raise PhysiofuseError(
+                f"by {found.matched}, {shown(entry.path)} covers {found.offset:.1f} to {end:.1f} s of "
+                f"{first.path.name}, and none of {onset:g} to {onset + duration:g} s. "
+                "Check the times, and the devices' time zones."
+            )
+        return {m: placed(s, found.offset, found.drift_ppm, onset, duration) for m, s in recording.signals.items()}
+
+    def _correction(self, first: Entry, entry: Entry) -> Correction:
+        pair = first.path, entry.path
+        if pair not in self.known:
+            try:
+                self.known[pair] = found = self._match(first, entry)
+                self.new.append(found)
+            except PhysiofuseError as error:
+                self.known[pair] = error
+        if isinstance(known := self.known[pair], PhysiofuseError):
+            raise known
+        return known
+
+    def _match(self, first: Entry, entry: Entry) -> Correction:
+        names = [Path(os.path.relpath(each.path, self.folder)).as_posix() for each in (first, entry)]
+        reference, other = (
+            replace(self.whole(each), id=name) for each, name in zip((first, entry), names, strict=True)
+        )
+        if self.rule == "signals":
+            match = sync(reference, other)
+            self.notes[first.path, entry.path] = match.notes
+            return Correction(entry.subject, names[0], names[1], match.offset, match.drift_ppm, match.matched)
+        if reference.start_time is None or other.start_time is None:
+            path = first.path if reference.start_time is None else entry.path
+            raise PhysiofuseError(
+                f"{shown(path)} states no start time, which data.sync=clock needs. Try data.sync=signals."
+            )
+        return Correction(
+            entry.subject, names[0], names[1], other.start_time - reference.start_time, 0.0, "start times"
+        )
