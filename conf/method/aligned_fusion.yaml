@@ -18,12 +18,13 @@ modality_dropout: 0.15 # in training, the chance that an example loses a modalit
 aligner:
   kind: deep_cca # or soft_dtw, which trains on expected paths; or ctw, which is linear
   encoder: dense # or cnn, the encoders of Table I
-  dim: 4 # canonical directions; null keeps the encoders' 64 outputs
+  paths: epoch # found for all trials once an epoch, starting from a linear aligner's; or step, for each batch, as soft_dtw always does
+  dim: 8 # canonical directions; null keeps the encoders' 64 outputs
   space: canonical # where DTW measures distance; raw is the paper's
   centre: true # subtract each trial's own mean
   band_s: 5.0 # the largest lag; null for no limit
   open_ends: true
-  step_penalty: 2.0 # the price of changing the lag by one frame; unrelated frames cost about 1
+  step_penalty: 1.5 # the price of changing the lag by one frame; unrelated frames cost about 1
   refine_s: 8.0 # the time over which lags below one frame are estimated; 0 keeps whole frames
   ridge: 0.001 # added to each covariance, as a share of its variances
   ctw_ridge: 0.3 # the same for ctw, whose views are far wider
@@ -32,6 +33,6 @@ aligner:
   lr: 0.003
   batch_size: 16 # trials; null takes optimizer.batch_size
   epochs: 40 # at most trainer.max_epochs
-  warmup_epochs: 15 # on a straight path, at the lag that suits all trials best
-  warmup_blur_s: 2.0 # smoothing during the warm-up, so that the straight path tolerates other lags
+  warmup_epochs: 15 # on the linear aligner's paths; with paths=step, on a straight one at the lag that suits all trials best
+  warmup_blur_s: 2.0 # smoothing along a straight path, so that it tolerates other lags
   least_coupling: 0.05 # a modality that correlates less than this above chance on validation rows is not aligned; null aligns all

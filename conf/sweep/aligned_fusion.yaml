@@ -4,11 +4,12 @@ folds: 3 # over the others, for each trial
 prune: true # drop a trial that is below the median after a fold
 space: # a list of choices, or a range; null leaves a key alone
   optimizer:
-    lr: {low: 1.0e-4, high: 1.0e-2, log: true}
+    lr: {low: 1.0e-3, high: 3.0e-2, log: true}
     weight_decay: {low: 1.0e-4, high: 0.3, log: true}
   method:
-    hidden: [32, 64, 128]
-    dropout: {low: 0.0, high: 0.4}
+    hidden: [16, 32, 64]
+    dropout: {low: 0.0, high: 0.5}
+    offset: {low: 0.0, high: 1.5}
     aligner:
-      dim: [2, 4, 8]
+      dim: [4, 8, 16]
       step_penalty: {low: 0.5, high: 8.0, log: true}

@@ -6,11 +6,14 @@ The `warp_` functions return all paths end to end, and the number of steps in ea
 import numba
 import numpy as np
 
-from physiofuse.alignment.products import COLUMNS, ROWS, products
+from physiofuse.alignment.vectors import filled, load, store
+
+ROWS, COLUMNS = 4, 32  # of one tile of products
+_TILE = (0,) * COLUMNS
 
 
 @numba.njit(cache=True, inline="always")
-def least(a: float, b: float) -> float:
+def _least(a: float, b: float) -> float:
     return a if a < b else b  # one instruction, where min() also tests for NaN
 
 
@@ -26,10 +29,25 @@ def _squared_norms(x: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True)
-def transpose(frames: np.ndarray, columns: np.ndarray) -> None:
+def _transpose(frames: np.ndarray, columns: np.ndarray) -> None:
     for k in range(np.uint64(frames.shape[1])):
         for j in range(np.uint64(len(frames))):
             columns[k, j] = frames[j, k]
+
+
+@numba.njit(cache=True)
+def _products(x: np.ndarray, row: int, columns: np.ndarray, count: int, out: np.ndarray) -> None:
+    """Four rows of `x` from `row`, times the first `count` of `columns`, which are padded to whole tiles."""
+    depth, width = columns.shape
+    first, second, third, fourth = x[row], x[row + 1], x[row + 2], x[row + 3]
+    for column in range(0, count, COLUMNS):
+        a = b = c = d = filled(x.dtype.type(0), _TILE)
+        for k in range(np.uint64(depth)):
+            others = load(columns, np.int64(k) * width + column, _TILE)
+            a, b = a + filled(first[k], _TILE) * others, b + filled(second[k], _TILE) * others
+            c, d = c + filled(third[k], _TILE) * others, d + filled(fourth[k], _TILE) * others
+        for number, sums in enumerate((a, b, c, d)):
+            store(out, number * width + column, sums)
 
 
 @numba.njit(cache=True, inline="always")
@@ -40,10 +58,10 @@ def _add_four_rows(cost: np.ndarray, total: np.ndarray, m: int) -> None:
     for j in range(np.uint64(m)):
         column = j + np.uint64(1)  # unsigned, which spares the test for a negative index
         above = total[0, column]
-        new_a = cost[0, j] + least(least(corner, above), a)
-        new_b = cost[1, j] + least(least(a, new_a), b)
-        new_c = cost[2, j] + least(least(b, new_b), c)
-        d = cost[3, j] + least(least(c, new_c), d)
+        new_a = cost[0, j] + _least(_least(corner, above), a)
+        new_b = cost[1, j] + _least(_least(a, new_a), b)
+        new_c = cost[2, j] + _least(_least(b, new_b), c)
+        d = cost[3, j] + _least(_least(c, new_c), d)
         corner, a, b, c = above, new_a, new_b, new_c
         total[1, column], total[2, column], total[3, column], total[4, column] = a, b, c, d
 
@@ -60,20 +78,21 @@ def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.n
     width = -(-y.shape[1] // COLUMNS) * COLUMNS
     columns, dots = np.zeros((y.shape[2], width), y.dtype), np.empty((ROWS, width), x.dtype)
     last_rows = np.zeros((ROWS, x.shape[2]), x.dtype)
-    total = np.full((x.shape[1] + 4, y.shape[1] + 1), np.inf)
+    total = np.empty((x.shape[1] + 4, y.shape[1] + 1))
+    total[0], total[:, 0] = np.inf, np.inf
     total[0, 0] = 0.0
     cost = np.zeros((4, y.shape[1]))
     used = 0
     for pair in range(len(sizes)):
         n, m = sizes[pair]
-        transpose(y[pair, :m], columns)
+        _transpose(y[pair, :m], columns)
         x_norms, y_norms = _squared_norms(x[pair, :n]), _squared_norms(y[pair, :m])
         for i in range(0, n, 4):
             if i + ROWS <= n:
-                products(x[pair], i, columns, m, dots)
+                _products(x[pair], i, columns, m, dots)
             else:
                 _copy(x[pair, i:n], last_rows)
-                products(last_rows, 0, columns, m, dots)
+                _products(last_rows, 0, columns, m, dots)
             for k in range(min(4, n - i)):
                 own, out, norm = dots[k], cost[k], x_norms[i + k]
                 for j in range(m):

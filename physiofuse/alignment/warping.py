@@ -16,6 +16,8 @@ from physiofuse.alignment.threads import thread_count_kept
 
 _WIDEST_SEARCH = 20
 
+Lengths = Sequence[int] | Tensor
+
 
 @dataclass(frozen=True)
 class Warp:
@@ -37,8 +39,8 @@ class Warp:
 
     def matched(self, x: Tensor, y: Tensor, lengths: Sequence[int]) -> tuple[Tensor, Tensor]:
         """The rows of `x` and of `y` that the paths pair up."""
-        offsets = torch.tensor([0, *lengths]).cumsum(0).tolist()
-        pairs = torch.cat([path + offset for path, offset in zip(self.paths(x, y, lengths), offsets, strict=False)])
+        offsets, paths = torch.tensor([0, *lengths]).cumsum(0).tolist(), self.paths(x.cpu(), y.cpu(), lengths)
+        pairs = torch.cat([path + offset for path, offset in zip(paths, offsets, strict=False)]).to(x.device)
         return pairs[:, 0], pairs[:, 1]
 
 
@@ -75,7 +77,7 @@ def padded(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
     return pad_sequence(list(sequences.split(list(lengths))), batch_first=True)
 
 
-def centred(sequences: Tensor, lengths: Sequence[int], counts: Tensor | None = None) -> Tensor:
+def centred(sequences: Tensor, lengths: Lengths, counts: Tensor | None = None) -> Tensor:
     """Each sequence less its own mean: what differs between subjects says nothing about timing.
 
     Values that are NaN, or where `counts` is False, play no part and become 0.
@@ -85,15 +87,15 @@ def centred(sequences: Tensor, lengths: Sequence[int], counts: Tensor | None = N
     return (values - _means(values, counts, lengths)) * counts
 
 
-def standardised(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
+def standardised(sequences: Tensor, lengths: Lengths) -> Tensor:
     """As `centred`, and with a variance of 1 in each sequence."""
     values = centred(sequences, lengths)
     return values / (_means(values.square(), ~sequences.isnan(), lengths) + 1e-12).sqrt()
 
 
-def _means(values: Tensor, counts: Tensor, lengths: Sequence[int]) -> Tensor:
+def _means(values: Tensor, counts: Tensor, lengths: Lengths) -> Tensor:
     """For each frame, the mean of its sequence."""
-    sizes = torch.tensor(list(lengths), device=values.device)
+    sizes = torch.as_tensor(lengths).to(values.device)
     owners = torch.repeat_interleave(sizes, output_size=len(values))
     sums, numbers = (
         part.new_zeros(len(lengths), *part.shape[1:]).index_add(0, owners, part) for part in (values, counts.to(values))

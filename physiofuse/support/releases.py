@@ -15,7 +15,7 @@ ADDED: dict[str, dict[str, Any]] = {
     "Manifest": {"sync": None},
     "Optimizer": {"schedule": "constant", "epoch_steps": None},
     "AlignedFusion": {"frames": "spectra", "members": 1, "offset": 0.0, "modality_dropout": 0.0},
-    "AlignerSettings": {"batch_size": None, "least_coupling": None},
+    "AlignerSettings": {"batch_size": None, "least_coupling": None, "paths": "step"},
     "HetEmotionNet": {"offset": 0.0},
 }
 """A settings class -> the keys that it has gained, with the values that do what it did without them."""

@@ -159,3 +159,20 @@ def test_no_compiled_kernel_calls_blas():
             if any("njit" in ast.unparse(decorator) for decorator in function.decorator_list):
                 body = "\n".join(ast.unparse(node) for node in function.body[bool(ast.get_docstring(function)) :])
                 assert not re.search(r" @ |np\.(dot|vdot|matmul|linalg)", body), function.name
+
+
+@given(
+    lengths=st.lists(st.integers(1, 14), min_size=3, max_size=11),
+    excess=st.integers(0, 3),
+    band=st.none() | st.integers(0, 5),
+    open_ends=st.booleans(),
+    penalty=st.sampled_from([0.0, 0.7]),
+)
+def test_pairs_side_by_side_get_the_paths_that_they_get_alone(lengths, excess, band, open_ends, penalty):
+    x, y = torch.randn(2, len(lengths), 17, 3)
+    sizes = torch.tensor([[n + excess, n] for n in lengths])
+    options = {"band_frames": band, "open_ends": open_ends, "step_penalty": penalty}
+    alone = [
+        dtw_paths(a[None, :n], b[None, :m], **options)[0].tolist() for a, b, (n, m) in zip(x, y, sizes, strict=True)
+    ]
+    assert [path.tolist() for path in dtw_paths(x, y, lengths=sizes, **options)] == alone

@@ -33,6 +33,7 @@ method:
     warmup_epochs: 0
     batch_size: null
     least_coupling: null
+    paths: step
 protocol:
   validation: 0.0
 optimizer:

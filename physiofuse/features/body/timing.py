@@ -1,4 +1,6 @@
-"""What two sensors of one heart share: how each interval between beats departs from those around it."""
+"""What the aligner sees beyond the classifier's frames: the intervals between beats, and narrow bands of EEG."""
+
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +12,16 @@ from physiofuse.signals.trial import Signal
 
 KINDS = (*MIN_SFREQ, "hr")
 _HZ, _SIGMA_S = 20, 0.25
-_GAINS = np.array([3, 6, 15])  # to sizes of about 1. Fitted ones would magnify the noise of a rhythm with no early beats
+_GAINS = np.array(
+    [3, 6, 15]
+)  # to sizes of about 1. Fitted ones would magnify the noise of a rhythm with no early beats
+
+
+def narrow_bands(sfreq: float, window_s: float) -> dict[str, tuple[float, float]]:
+    """Those that a window can show. Power swings apart in each, so more of them tell a moment from its neighbours."""
+    edges = [1, 4, 6, 8, 10, 12, 15, 18, 22, 26, 30, 45]
+    bands = [(low, high) for low, high in pairwise(edges) if min(high, sfreq / 2) - low >= 1 / window_s]
+    return {f"{low}-{high}": (low, high) for low, high in bands or [(0, sfreq)]}
 
 
 def beat_frames(signal: Signal, modality: str, times: np.ndarray) -> np.ndarray:

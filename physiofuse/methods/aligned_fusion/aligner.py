@@ -10,6 +10,7 @@ from torch import Tensor, nn
 
 from physiofuse.alignment.warping import (
     CanonicalSpace,
+    Lengths,
     Warp,
     centred,
     common_lag,
@@ -51,6 +52,7 @@ class AlignerSettings(Settings):
     warmup_blur_s: NonNegativeFloat
     batch_size: PositiveInt | None
     least_coupling: Share | None
+    paths: Literal["epoch", "step"]
 
     @model_validator(mode="after")
     def _one_width(self) -> Self:
@@ -65,7 +67,7 @@ def collate_sequences(items: Sequence[Frames]) -> Batch:
     return {**batch, "lengths": torch.tensor([len(next(iter(item.values()))) for item in items])}
 
 
-def _beat_view(frames: Tensor, lengths: Sequence[int]) -> Tensor:
+def _beat_view(frames: Tensor, lengths: Lengths) -> Tensor:
     """Small beside the step penalty: a few early beats decide the lag, and must not each pull the path their way."""
     values = frames.flatten(1)
     return torch.cat([standardised(values[:, :1], lengths), centred(values[:, 1:2], lengths)], dim=1) / 5.5
@@ -113,6 +115,13 @@ class Aligner(nn.Module):
         """The others that are aligned."""
         return [name for name, idle in zip(self.others, self.idle.tolist(), strict=True) if not idle]
 
+    def linear_twin(self, stored: Mapping[str, Sequence[int]]) -> "Aligner":
+        """An unfitted aligner for the same frames by canonical time warping, which takes a moment to fit."""
+        videos = {name: Video(stored[name], None) for name in (self.reference, *self.others)}
+        settings = self.settings.replace(kind="ctw", space="canonical")
+        twin = Aligner(videos, stored, settings, self.hop_s, [self.reference, *self.direct])
+        return twin.to(device_of(self))
+
     def learning(self) -> list[str]:
         """The others for which there is something to fit."""
         return [name for name in self.active() if name not in self.direct]
@@ -124,7 +133,7 @@ class Aligner(nn.Module):
             return DenseEncoder(stored, dropout=self.settings.dropout)
         return nn.Sequential(video, FrameEncoder(video.shape, dropout=self.settings.dropout))
 
-    def forward(self, batch: Batch, lengths: Sequence[int], others: Sequence[str] | None = None) -> Views:
+    def forward(self, batch: Batch, lengths: Lengths, others: Sequence[str] | None = None) -> Views:
         """For each of `others`, by default all, the reference's embedding and its own, `(frames, dim)` each."""
         others, codes, views = self.others if others is None else others, {}, {}
         learnt = [name for name in others if name not in self.direct]

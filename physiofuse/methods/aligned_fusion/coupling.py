@@ -16,10 +16,8 @@ from torch import Tensor
 from physiofuse.alignment.lags import frame_lags
 from physiofuse.alignment.warping import correlation
 from physiofuse.features.examples import Examples
-from physiofuse.features.video import Video
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.sequences import Sequences
-from physiofuse.training.loop import device_of
 
 _PARTNERS, _PROBE_SEQUENCES, _PROBE_ROUNDS = 4, 64, 5
 
@@ -55,26 +53,25 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
     }
 
 
-def is_coupled(aligner: Aligner, train: Sequences, validation: Sequences) -> dict[str, bool]:
-    """Which modalities are worth aligning, by a linear aligner that is quickly fitted, and tried on `validation`.
-
-    One is given up only where even a hopeful reading of those sequences is under `least_coupling`, or they show none.
-    """
-    train, validation = train.at_most(_PROBE_SEQUENCES), validation.at_most(_PROBE_SEQUENCES)
-    stored = {name: frames.shape[1:] for name, frames in train[0].items()}
-    videos = {name: Video(stored[name], None) for name in (aligner.reference, *aligner.others)}
-    settings = aligner.settings.replace(kind="ctw", space="canonical")
-    probe = Aligner(videos, stored, settings, aligner.hop_s, [aligner.reference, *aligner.direct]).to(
-        device_of(aligner)
-    )
-    fitted = list(train)
+def fit_probe(aligner: Aligner, train: Sequences) -> Aligner:
+    """A linear aligner, fitted on some of `train`."""
+    fitted = list(train.at_most(_PROBE_SEQUENCES))
+    probe = aligner.linear_twin({name: frames.shape[1:] for name, frames in fitted[0].items()})
     probe.fit_spaces(fitted, _PROBE_ROUNDS, probe.first_guess(fitted))
-    views, lengths = probe.embed(validation)
+    return probe
+
+
+def is_coupled(probe: Aligner, validation: Sequences) -> dict[str, bool]:
+    """Which modalities are worth aligning, going by how far above chance `probe` gets on `validation`.
+
+    Where the sequences are too few to be sure, it is enough that the gain might well be clear.
+    """
+    views, lengths = probe.embed(validation.at_most(_PROBE_SEQUENCES))
     found = {}
     for name, view in views.items():
         gains = np.array([matched - chance for *_, matched, chance in _against_chance(probe, name, view, lengths)])
         doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 2 else np.inf
-        least = settings.least_coupling or 0
+        least = probe.settings.least_coupling or 0
         found[name] = bool(len(gains) and (gains.mean() > least or gains.mean() + doubt > 1.5 * least))
     return found
 

@@ -83,7 +83,12 @@ class AlignedFusion(Method):
             for modality, signal in trial.signals.items():
                 if modality in timing.KINDS:
                     features[modality + TIMING] = timing.beat_frames(signal, modality, centres)
-                elif modality != "eeg":
+                elif modality == "eeg":
+                    bands = timing.narrow_bands(signal.sfreq, self.window_s)
+                    features["eeg" + TIMING] = video_frames(
+                        trial, "eeg", self.window_s, self.hop_s, bands, self.montage
+                    )
+                else:
                     features[modality + TIMING] = self._spectra(trial, modality)
         return features
 
