@@ -30,7 +30,7 @@ def match_beats(reference: Beats, other: Beats) -> Evidence:
     marks = [departures(beats) for beats in (reference, other)]
     first, second = (held(beats, values[[0, 2]], _HZ) for beats, values in zip((reference, other), marks, strict=True))
     parts = product(zip(first, second, strict=True), chunks(second.shape[1], _HZ))
-    seeds = [peak for courses, part in parts for peak in peaks(*courses, _HZ, part, 20, 0.4, _RIVALS)]
+    seeds = [peak for (ours, theirs), part in parts for peak in peaks(ours, theirs, _HZ, part, 20, 0.4, _RIVALS)]
     fits: list[_Fit] = []
     for seed in sorted(seeds, reverse=True):
         if len(fits) < _RIVALS and not any(_is_on(fit.line, seed.time, seed.lag) for fit in fits):
