@@ -48,6 +48,7 @@ def test_wandb_offline_groups_the_folds_and_holds_config_curves_and_results(tmp_
 def test_a_run_killed_mid_fold_resumes_to_the_same_predictions(cli, stage):
     overrides = (*TINY_DATA, "data.n_subjects=6", "protocol.folds=2", "trainer.max_epochs=12", "optimizer.batch_size=4")
     overrides += ("data.modalities=[emg,eda]", "refit=false", "method.aligner.warmup_epochs=2")
+    overrides += ("method.aligner.least_coupling=null",)
     progress = Path("killed/.unfinished/parts/fold_1")
     with subprocess.Popen(command("train", *overrides, "hydra.run.dir=killed"), stderr=subprocess.DEVNULL) as process:
         wait_for((progress / f"{stage}.ckpt").exists, process)
