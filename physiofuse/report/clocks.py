@@ -12,7 +12,7 @@ _SHOWN_S, _MOST_POINTS = 60, 4000
 
 
 def plot_sync(match: Match) -> Figure:
-    """What `sync` matched: a minute of both recordings on the reference's clock, and the lag over the whole overlap."""
+    """What `sync` matched: the most eventful minute of both on the reference's clock, and the lag over the overlap."""
     return plot_matches({"other": match})
 
 
@@ -21,8 +21,9 @@ def plot_matches(matches: Mapping[str, Match]) -> Figure:
     figure, axes = grid(len(matches), 2, 10.5, 3.1 * len(matches), width_ratios=[3, 2])
     for (courses, lags), (name, match) in zip(axes, matches.items(), strict=True):
         found, is_beats = match.evidence, match.matched.startswith("heart")
-        middle = found.line(found.times[len(found.times) // 2])
         (times, values), (own_times, own_values) = found.courses
+        paired = found.line(found.times)
+        middle = paired[np.nanargmax(np.abs(np.interp(paired, times, np.nan_to_num(values - np.nanmedian(values)))))]
         both = (times, values, BLUE, "reference"), (found.line(own_times), own_values, ORANGE, shortened(name, 40))
         for when, what, colour, label in both:
             shown = np.abs(when - middle) < _SHOWN_S / 2
