@@ -18,6 +18,7 @@ LOGREG = ("experiment=baseline/logreg", *TINY_DATA, *QUICK, "refit=false")
 def test_a_two_job_grid_on_two_processes_predicts_every_row_once():
     grid = ("-m", "seed=0,1", "hydra.sweep.dir=grid", "trainer=ddp", "trainer.accelerator=cpu", "refit=false")
     data = ("data.n_subjects=4", "data.n_trials=5", "data.duration_s=4", "data.modalities=[emg,eda]")
+    grid += ("method.aligner.least_coupling=null",)  # so that every fold trains both stages
     subprocess.run(command("train", *grid, *data, *QUICK), check=True, capture_output=True)
     runs = [read_run(f"grid/{job}") for job in (0, 1)]
     for run in runs:
