@@ -55,7 +55,7 @@ def dtw() -> Iterator[Result]:
     default = torch.get_num_threads()
     for threads in dict.fromkeys((default, 1)):
         torch.set_num_threads(threads)
-        for shape, band in (((16, 117, 64), None), ((4, 500, 32), None), ((16, 256, 4), 10)):
+        for shape, band in (((16, 117, 64), None), ((4, 500, 32), None), ((16, 256, 8), 10)):
             x, y = torch.randn(2, *shape)
             ours, theirs = partial(dtw_paths, x, y, band_frames=band), partial(peer, x, y, band)
             same = sum(np.array_equal(*paths) for paths in zip(ours(), theirs(), strict=True))
