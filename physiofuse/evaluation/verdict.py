@@ -54,7 +54,7 @@ def verdict(table: pd.DataFrame) -> list[str]:
             finding = f"is not clearly above chance ({chance:.2f}) and its controls ({controls})"
         sentences.append(f"With folds over {unit}, {score(unit):.2f} {finding}.")
         for data, (source, cause) in _CONFOUNDS.items():
-            if (unit, data) not in cells:
+            if (unit, data) not in cells or max(score(unit), score(unit, data)) < chance:
                 continue
             alone = f"{source} alone, which scores {score(unit, data):.2f}"
             doubt = f": its score may come from {cause}" * above_chance(unit, data)

@@ -27,3 +27,11 @@ def said(windows, trials):
 )
 def test_the_verdict_follows_the_table(windows, trials, expected):
     assert expected in said(windows, trials)
+
+
+@pytest.mark.parametrize(("score", "is_compared"), [(0.1, False), (0.6, True)])
+def test_a_score_below_chance_is_not_called_better_than_a_control(score, is_compared):
+    scores = {"as given": score, "labels permuted": 0.15, "signals replaced by noise": 0.11, "time alone": 0.02}
+    rows = [("trials", data, value, value - 0.01, value + 0.01, 0.25) for data, value in scores.items()]
+    columns = ["folds_over", "data", "balanced_accuracy", "ci95_low", "ci95_high", "chance"]
+    assert ("is better than the time" in " ".join(verdict(pd.DataFrame(rows, columns=columns)))) == is_compared
