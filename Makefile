@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: setup demo test lint bench
+.PHONY: setup demo test lint bench gpu
 
 setup: $(INSTALLED)
 
@@ -26,3 +26,8 @@ lint: setup
 bench: setup
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
 	$(BIN)/python -m benchmarks.speed
+
+gpu: setup
+	$(BIN)/python -c "from physiofuse.training.devices import device_for; print(device_for('cuda'))"
+	$(BIN)/pytest -m cuda
+	$(BIN)/python -m benchmarks.steps

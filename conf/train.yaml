@@ -4,6 +4,7 @@ defaults:
   - method: aligned_fusion
   - protocol: subject_kfold
   - trainer: default
+  - parallel: none
   - logger: csv
   - experiment: null
   - ablation: null

@@ -15,6 +15,11 @@ def pytest_configure():
     torch.set_num_threads(1)
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("cuda") and not torch.cuda.device_count():
+        pytest.skip("needs a CUDA GPU")
+
+
 @pytest.fixture(autouse=True)
 def _thread_count_is_kept():
     """Results depend on the number of threads, so nothing may change the user's."""

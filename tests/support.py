@@ -1,7 +1,10 @@
 """Small experiments and files that many tests share."""
 
+import signal
+import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import edfio
@@ -14,6 +17,7 @@ from physiofuse.experiments.overrides import Command
 from physiofuse.preprocessing.pipeline import formats_of
 
 ROOT = Path(__file__).parent.parent
+METHODS = sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))
 SITES = ("Fp1", "Fp2", "F7", "F8", "C3", "Cz", "C4", "P7", "P8", "O1", "O2")
 TINY_DATA = ("data.n_subjects=4", "data.n_trials=4", "data.duration_s=8", "data.modalities=[eeg,emg,hr]")
 QUICK = ("protocol.folds=2", "trainer.max_epochs=2")
@@ -81,6 +85,13 @@ def named(*signals):
 def command(*arguments):
     """The arguments that run `physiofuse` in a new process."""
     return [sys.executable, "-c", "from physiofuse.cli import main; raise SystemExit(main())", *map(str, arguments)]
+
+
+def started(*arguments):
+    """The command in a process group of its own, with Ctrl-C as a terminal would have it, and its errors piped."""
+    hear = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "start_new_session": True, "preexec_fn": hear}
+    return subprocess.Popen(command(*arguments), text=True, **options)
 
 
 def wait_for(condition, process, seconds=180):

@@ -1,5 +1,6 @@
 """Canonical correlation analysis (Liu et al., eqs. 5 to 7), in float64 whatever the input."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -20,6 +21,12 @@ def cca_loss(x: Tensor, y: Tensor, *, ridge: float = 1e-3) -> Tensor:
     """
     whitened, _, _ = _whitened_covariance(x, y, ridge, per_column=True)
     return -torch.linalg.svdvals(whitened).sum().to(torch.promote_types(x.dtype, torch.float32))
+
+
+def mean_cca_loss(pairs: Sequence[tuple[Tensor, Tensor]], *, ridge: float) -> Tensor:
+    """The mean `cca_loss` of pairs of the same widths. On a card, an SVD waits for its status, so they share one."""
+    whitened = torch.stack([_whitened_covariance(x, y, ridge, per_column=True)[0] for x, y in pairs])
+    return -torch.linalg.svdvals(whitened).sum(dim=1).float().mean()
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ of a vector. `cost[i, k, lane]` is the distance from `x[i]` to `y[first[i] + k]`
 least cost up to there. A cell beyond a shorter pair's end holds nonsense, which no cell within it reads.
 """
 
-import numba
 import numpy as np
 
 from physiofuse.alignment.vectors import filled, load, lower, store
+from physiofuse.support.compiling import compiled
 
 _WIDE, _ONE = (0,) * 8, (0,)
 _MOST_CELLS = 2_000_000  # for each of several lanes
@@ -24,7 +24,7 @@ def warp_frames(
     return _warp(x, y, sizes, band, open_ends, penalty, _WIDE if len(x) > 2 and one_band and is_small else _ONE)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _warp(
     x: np.ndarray, y: np.ndarray, sizes: np.ndarray, band: int, open_ends: bool, penalty: float, lanes: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -64,7 +64,7 @@ def _warp(
     return steps[:used], counts
 
 
-@numba.njit(cache=True)
+@compiled()
 def _beside(
     views: np.ndarray, lengths: np.ndarray, frames: int, lanes: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +79,7 @@ def _beside(
     return out.reshape(frames, views.shape[2], len(lanes)), finite
 
 
-@numba.njit(cache=True)
+@compiled()
 def _costs(
     xs: np.ndarray, ys: np.ndarray, first: np.ndarray, last: np.ndarray, lanes: tuple[int, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -98,12 +98,12 @@ def _costs(
     return cost, largest
 
 
-@numba.njit(cache=True, inline="always")
+@compiled(inline="always")
 def _may_start(i: int, j: int, n: int, m: int, open_ends: bool) -> bool:
     return i + j == 0 or (open_ends and ((i == 0 and 2 * j < m) or (j == 0 and 2 * i < n)))
 
 
-@numba.njit(cache=True)
+@compiled()
 def _accumulate(
     cost: np.ndarray,
     total: np.ndarray,
@@ -144,7 +144,7 @@ def _accumulate(
             store(total, row + edge * count, never)
 
 
-@numba.njit(cache=True)
+@compiled()
 def _trace(
     cost: np.ndarray,
     total: np.ndarray,

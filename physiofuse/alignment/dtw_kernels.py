@@ -7,17 +7,18 @@ import numba
 import numpy as np
 
 from physiofuse.alignment.vectors import filled, load, store
+from physiofuse.support.compiling import compiled
 
 ROWS, COLUMNS = 4, 32  # of one tile of products
 _TILE = (0,) * COLUMNS
 
 
-@numba.njit(cache=True, inline="always")
+@compiled(inline="always")
 def _least(a: float, b: float) -> float:
     return a if a < b else b  # one instruction, where min() also tests for NaN
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _squared_norms(x: np.ndarray) -> np.ndarray:
     norms = np.zeros(len(x), x.dtype)
     for frame in range(len(x)):
@@ -28,14 +29,14 @@ def _squared_norms(x: np.ndarray) -> np.ndarray:
     return norms
 
 
-@numba.njit(cache=True)
+@compiled()
 def _transpose(frames: np.ndarray, columns: np.ndarray) -> None:
     for k in range(np.uint64(frames.shape[1])):
         for j in range(np.uint64(len(frames))):
             columns[k, j] = frames[j, k]
 
 
-@numba.njit(cache=True)
+@compiled()
 def _products(x: np.ndarray, row: int, columns: np.ndarray, count: int, out: np.ndarray) -> None:
     """Four rows of `x` from `row`, times the first `count` of `columns`, which are padded to whole tiles."""
     depth, width = columns.shape
@@ -50,7 +51,7 @@ def _products(x: np.ndarray, row: int, columns: np.ndarray, count: int, out: np.
             store(out, number * width + column, sums)
 
 
-@numba.njit(cache=True, inline="always")
+@compiled(inline="always")
 def _add_four_rows(cost: np.ndarray, total: np.ndarray, m: int) -> None:
     """Fill `total[1:]` from `total[0]`. Each cell waits for its left neighbour, so several rows go faster at once."""
     corner = total[0, 0]
@@ -66,7 +67,7 @@ def _add_four_rows(cost: np.ndarray, total: np.ndarray, m: int) -> None:
         total[1, column], total[2, column], total[3, column], total[4, column] = a, b, c, d
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Unconstrained paths from inner products, as `|x - y|^2 = |x|^2 + |y|^2 - 2 x.y`.
 
@@ -118,7 +119,7 @@ def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.n
     return steps[:used], counts
 
 
-@numba.njit(cache=True, parallel=True)
+@compiled(parallel=True)
 def warp_products_in_threads(
     x: np.ndarray, y: np.ndarray, sizes: np.ndarray, threads: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +138,7 @@ def warp_products_in_threads(
     return joined[:end], counts
 
 
-@numba.njit(cache=True)
+@compiled()
 def _copy(source: np.ndarray, target: np.ndarray) -> None:
     """Into the start of `target`. Beside a `prange`, an assignment to a slice would become a parallel loop too."""
     values, places = source.ravel(), target.ravel()

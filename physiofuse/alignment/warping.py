@@ -5,6 +5,7 @@ Sequences lie end to end as `(frames, dim)` with their `lengths`, so that no sta
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import torch
 from torch import Tensor, nn
@@ -17,6 +18,7 @@ from physiofuse.alignment.threads import thread_count_kept
 _WIDEST_SEARCH = 20
 
 Lengths = Sequence[int] | Tensor
+Tensors = TypeVar("Tensors", bound=tuple[Tensor, ...])
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,9 @@ class Warp:
 
     def matched(self, x: Tensor, y: Tensor, lengths: Sequence[int]) -> tuple[Tensor, Tensor]:
         """The rows of `x` and of `y` that the paths pair up."""
-        offsets, paths = torch.tensor([0, *lengths]).cumsum(0).tolist(), self.paths(x.cpu(), y.cpu(), lengths)
-        pairs = torch.cat([path + offset for path, offset in zip(paths, offsets, strict=False)]).to(x.device)
+        paths, sizes = self.paths(*on_host((x, y)), lengths), torch.tensor(lengths)
+        offsets = (sizes.cumsum(0) - sizes).repeat_interleave(torch.tensor(list(map(len, paths))))
+        pairs = (torch.cat(paths) + offsets[:, None]).to(x.device)
         return pairs[:, 0], pairs[:, 1]
 
 
@@ -65,11 +68,19 @@ class CanonicalSpace(nn.Module):
         """Set the projections from matched rows."""
         found, dim = canonical(x, y, ridge=ridge), self.x_weights.shape[1]
         weights = found.correlations[:dim] / (2 * found.correlations[:dim].square().sum() + 1e-12).sqrt()
-        self.x_weights.copy_(found.x_weights[:, :dim] * weights)
-        self.y_weights.copy_(found.y_weights[:, :dim] * weights)
+        self.x_weights.copy_(found.x_weights[:, :dim] * weights, non_blocking=True)
+        self.y_weights.copy_(found.y_weights[:, :dim] * weights, non_blocking=True)
 
     def forward(self, x: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         return (x.double() @ self.x_weights.double()).float(), (y.double() @ self.y_weights.double()).float()
+
+
+def on_host(tensors: Tensors) -> Tensors:
+    """Tensors of one type, brought back in one copy."""
+    if tensors[0].device.type == "cpu":
+        return tensors
+    parts = torch.cat([tensor.flatten() for tensor in tensors]).cpu().split([tensor.numel() for tensor in tensors])
+    return cast(Tensors, tuple(part.view(tensor.shape) for part, tensor in zip(parts, tensors, strict=True)))
 
 
 def padded(sequences: Tensor, lengths: Sequence[int]) -> Tensor:
@@ -112,15 +123,16 @@ def smoothed(sequences: Tensor, lengths: Sequence[int], sigma: float) -> Tensor:
     kernel = torch.exp(-0.5 * (offsets / sigma) ** 2)
     stacked = padded(torch.cat([sequences, torch.ones_like(sequences[:, :1])], dim=1), lengths)
     sums = nn.functional.pad(stacked, (0, 0, radius, radius)).unfold(1, len(kernel), 1).mul(kernel).sum(dim=3)
-    sums = torch.cat([part[:length] for part, length in zip(sums, lengths, strict=True)])
+    sums = sums[torch.arange(sums.shape[1]) < torch.tensor(lengths)[:, None]]
     return sums[:, :-1] / sums[:, -1:]
 
 
 def shifted(x: Tensor, y: Tensor, lengths: Sequence[int], lag: int) -> tuple[Tensor, Tensor]:
     """The rows that match if `y` runs `lag` frames later than `x` in every sequence."""
-    xs = [part[max(-lag, 0) : max(len(part) - max(lag, 0), 0)] for part in x.split(list(lengths))]
-    ys = [part[max(lag, 0) : max(len(part) - max(-lag, 0), 0)] for part in y.split(list(lengths))]
-    return torch.cat(xs), torch.cat(ys)
+    sizes = torch.tensor(lengths)
+    left = sizes.cumsum(0).repeat_interleave(sizes) - torch.arange(len(x))
+    rows = (left > abs(lag)).nonzero()[:, 0].to(x.device)
+    return x.index_select(0, rows + max(-lag, 0)), y.index_select(0, rows + max(lag, 0))
 
 
 def common_lag(x: Tensor, y: Tensor, lengths: Sequence[int], band_frames: int | None) -> int:

@@ -2,10 +2,10 @@
 
 from typing import Literal
 
-import numba
 import numpy as np
 from scipy import fft, signal
 
+from physiofuse.support.compiling import compiled
 from physiofuse.support.errors import PhysiofuseError
 
 
@@ -52,7 +52,7 @@ def mean_frequencies(modes: np.ndarray, sfreq: float) -> np.ndarray:
     return np.abs((frequency * amplitude**2).sum(axis=-1)) / ((amplitude**2).sum(axis=-1) + 1e-300)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _decompose(residue: np.ndarray, max_imfs: int, max_sifts: int, cubic: bool, tolerance: float) -> np.ndarray:
     """Takes the modes out of `residue`, in place."""
     modes, envelopes = np.empty((max_imfs, len(residue))), np.empty((2, len(residue)))
@@ -78,7 +78,7 @@ def _decompose(residue: np.ndarray, max_imfs: int, max_sifts: int, cubic: bool, 
     return modes
 
 
-@numba.njit(cache=True)
+@compiled()
 def _extrema(samples: np.ndarray, rounding: float, knots: np.ndarray) -> tuple[int, int]:
     """Writes the maxima to `knots[0, 1:]` and the minima to `knots[1, 1:]`. A plateau counts once, at its middle."""
     before, after = samples[:-1], samples[1:]
@@ -98,7 +98,7 @@ def _extrema(samples: np.ndarray, rounding: float, knots: np.ndarray) -> tuple[i
     return maxima, minima
 
 
-@numba.njit(cache=True)
+@compiled()
 def _changes(values: np.ndarray) -> np.ndarray:
     """Where a value differs from the one before. Slow modes change seldom, so it skips eight at a time."""
     before, after = values[:-1], values[1:]
@@ -114,7 +114,7 @@ def _changes(values: np.ndarray) -> np.ndarray:
     return places[:count]
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _envelope(samples: np.ndarray, knots: np.ndarray, side: float, cubic: bool, out: np.ndarray) -> None:
     """At each end the envelope keeps the nearest extremum's value, or the end sample's if that lies outside."""
     knots[0], knots[-1] = 0, len(samples) - 1
@@ -135,7 +135,7 @@ def _envelope(samples: np.ndarray, knots: np.ndarray, side: float, cubic: bool, 
                 out[knots[k] + t] += t * (slope + t * (bends[k] / 2 + t * third))
 
 
-@numba.njit(cache=True, fastmath={"reassoc"})
+@compiled(fastmath={"reassoc"})
 def _subtract_mean(mode: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> tuple[float, float]:
     """Returns the energy that `mode` had, and that of what was subtracted."""
     energy = removed = 0.0
@@ -146,7 +146,7 @@ def _subtract_mean(mode: np.ndarray, upper: np.ndarray, lower: np.ndarray) -> tu
     return energy, removed
 
 
-@numba.njit(cache=True)
+@compiled()
 def _natural_spline(knots: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The second derivative at each knot, by the Thomas algorithm."""
     widths = np.diff(knots)

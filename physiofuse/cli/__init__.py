@@ -4,13 +4,13 @@ import argparse
 import io
 import logging
 import os
-import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from physiofuse import __version__
-from physiofuse.support.errors import PhysiofuseError, first_line, shown
+from physiofuse.support.errors import PhysiofuseError, first_line, is_out_of_memory, shown
+from physiofuse.support.stopping import Terminated, sigterm_unwinds
 
 __all__ = ["main"]
 
@@ -47,7 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label's accent must not fail an ASCII terminal
     try:
-        import_module(f"physiofuse.cli.{command}").main(arguments[1:])
+        with sigterm_unwinds():
+            import_module(f"physiofuse.cli.{command}").main(arguments[1:])
     except PhysiofuseError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
@@ -59,15 +60,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         print(f"error: {shown(error.filename)}: {error.strerror}. Check the path and its permissions.", file=sys.stderr)
         return 1
-    except (MemoryError, RuntimeError) as error:  # torch raises the second, on the CPU and on a GPU
-        if not (isinstance(error, MemoryError) or re.search("out of memory|can't allocate memory", str(error))):
+    except (MemoryError, RuntimeError) as error:
+        if not is_out_of_memory(error):
             raise
         remedy = "Lower optimizer.batch_size or the model's size, or use shorter recordings."
         print(f"error: Out of memory: {first_line(error)}. {remedy}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as stop:
+        word, status = ("Terminated.", 143) if isinstance(stop, Terminated) else ("Interrupted.", 130)
+        print(word, *getattr(stop, "__notes__", ()), file=sys.stderr)
+        return status
     return 0
 
 

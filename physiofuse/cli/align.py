@@ -15,7 +15,7 @@ def main(arguments: Sequence[str]) -> None:
     options = parse("align", __doc__, arguments)
     from physiofuse.models.checkpoint import load
 
-    lags = load(options.model).align(options.files, **reading(options))
+    lags = load(options.model, device=options.device).align(options.files, **reading(options))
     if lags.empty:
         raise PhysiofuseError("No two of the model's modalities are usable at the same time. See `physiofuse inspect`.")
     for modality, rows in pd.DataFrame(lags.attrs["coupling"]).groupby("modality"):

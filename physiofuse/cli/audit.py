@@ -7,10 +7,10 @@ from physiofuse.cli.printing import nearby, print_table, say, span
 
 
 def main(arguments: Sequence[str]) -> None:
-    overrides, folder, config_dir = experiment_arguments("audit", __doc__, arguments)
+    overrides, config_dir = experiment_arguments("audit", __doc__, arguments)
     from physiofuse.experiments.auditing import audit
 
-    found = audit(*overrides, folder=folder, config_dir=config_dir)
+    found = audit(*overrides, config_dir=config_dir)
     say(f"\n{found.title}: balanced accuracy per example, with its 95% interval\n", "bold")
     table = found.table
     cells = {

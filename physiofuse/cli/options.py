@@ -1,7 +1,6 @@
 """Arguments that several commands share."""
 
 import argparse
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,20 +12,15 @@ def command(name: str, description: str | None) -> argparse.ArgumentParser:
     return argparse.ArgumentParser(prog=f"physiofuse {name}", description=description)
 
 
-def experiment_arguments(
-    name: str, description: str | None, arguments: Sequence[str]
-) -> tuple[list[str], Path | None, Path | None]:
-    """For a command that takes the overrides of `train`: those, its `hydra.run.dir`, and any `--config-dir`."""
+def experiment_arguments(name: str, description: str | None, arguments: Sequence[str]) -> tuple[list[str], Path | None]:
+    """For a command that takes the overrides of `train`: those, and any `--config-dir`."""
     parser = command(name, description)
     parser.add_argument(
         "overrides", nargs="*", metavar="KEY=VALUE", help="as for train; hydra.run.dir names the folder"
     )
     parser.add_argument("--config-dir", "-cd", type=Path, metavar="DIR", help="a folder of your own config groups")
     options = parser.parse_intermixed_args(arguments)
-    folders = [text.partition("=")[2] for text in options.overrides if text.startswith("hydra.run.dir=")]
-    folder = re.sub(r"^(['\"])(.*)\1$", r"\2", folders[-1]) if folders else None
-    overrides = [text for text in options.overrides if not text.startswith("hydra.run.dir=")]
-    return overrides, Path(folder).expanduser() if folder else None, options.config_dir
+    return options.overrides, options.config_dir
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:

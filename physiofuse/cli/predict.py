@@ -14,6 +14,7 @@ def parse(name: str, description: str | None, arguments: Sequence[str]) -> argpa
     parser.add_argument("model", help="a pretrained name, a model.safetensors, or a run folder")
     parser.add_argument("files", nargs="+", type=Path, metavar="file", help="recordings or manifests")
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="default: standard output")
+    parser.add_argument("--device", metavar="NAME", help="cpu, cuda or cuda:1; default: a card if one works")
     add_reading(parser)
     options = parser.parse_args(arguments)
     check_outputs([options.out], [*options.files, Path(options.model)])
@@ -24,4 +25,4 @@ def main(arguments: Sequence[str]) -> None:
     options = parse("predict", __doc__, arguments)
     from physiofuse.models.checkpoint import load
 
-    emit(load(options.model).predict(options.files, **reading(options)), options.out)
+    emit(load(options.model, device=options.device).predict(options.files, **reading(options)), options.out)

@@ -12,7 +12,7 @@ from physiofuse.support.resources import resource
 
 
 def main(arguments: Sequence[str]) -> None:
-    overrides, folder, config_dir = experiment_arguments("sweep", __doc__, arguments)
+    overrides, config_dir = experiment_arguments("sweep", __doc__, arguments)
     require("optuna", "sweep")
     chosen = dict(override.partition("=")[::2] for override in overrides)
     if (
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str]) -> None:
     from physiofuse.experiments.overrides import Command
     from physiofuse.experiments.sweep.search import search
 
-    result = search(Command.of(overrides, config_dir), folder)
+    result = search(Command.of(overrides, config_dir))
     if result.winner is None:
         say(f"Other workers are still running. The last of them scores the winner in {nearby(result.folder)}")
         return

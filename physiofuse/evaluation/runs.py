@@ -76,6 +76,15 @@ class Workspace:
     def __init__(self, folder: Path) -> None:
         self.folder, self.root = folder, folder / ".unfinished"
 
+    @property
+    def is_begun(self) -> bool:
+        """Whether this is a run that can be resumed."""
+        return (
+            self.root.exists()
+            and (self.folder / "config.yaml").exists()
+            and not (self.folder / "metrics.json").exists()
+        )
+
     def part(self, name: str) -> Path:
         return self.root / "parts" / name
 
@@ -94,9 +103,10 @@ class Workspace:
         if (before := self.recorded(kind)) is not None:
             changed = differences(before) if differences else [key for key in values if before.get(key) != values[key]]
             if changed:
+                remedy = "Give the folder alone" if self.is_begun else "Repeat its command"
                 raise PhysiofuseError(
                     f"{shown(self.folder)} holds an unfinished run that differs in its {listed(changed)}. "
-                    "Repeat its command to resume it, or choose another hydra.run.dir."
+                    f"{remedy} to resume it, or choose another hydra.run.dir."
                 )
         write_json(self.root / f"{kind}.json", values)
 

@@ -27,6 +27,10 @@ class Split:
     test: np.ndarray
     subject: str | None = None
 
+    @property
+    def name(self) -> str:
+        return f"fold {self.fold}" + ("" if self.subject is None else f" of {self.subject}")
+
 
 class Protocol(Settings):
     """What is held out. `validation` is the share of the training side that chooses epochs and settings."""

@@ -1,8 +1,11 @@
 """One experiment under folds over windows, trials and subjects, beside controls that hold nothing to learn."""
 
-import tempfile
+import gc
+import shutil
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -11,22 +14,25 @@ import pandas as pd
 
 from physiofuse.datasets.base import Dataset, Item, Skipped, name_of
 from physiofuse.evaluation.metrics import scores
-from physiofuse.evaluation.splits import Protocol, ProtocolName
+from physiofuse.evaluation.runs import Workspace
+from physiofuse.evaluation.splits import Protocol, ProtocolName, Split
 from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
 from physiofuse.experiments import run as experiment
-from physiofuse.experiments.config import configure
+from physiofuse.experiments.config import Config, configure
 from physiofuse.experiments.controls import confounds
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.overrides import Command
+from physiofuse.experiments.parallel import Workers
 from physiofuse.features.cache import FeatureCache
-from physiofuse.io.output import write_csv, write_json
+from physiofuse.io.output import read_csv, write_csv, write_json
 from physiofuse.models.scaling import NOTES
 from physiofuse.report.scores import plot_audit
 from physiofuse.report.style import save
 from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError, shown
-from physiofuse.support.progress import log, track
+from physiofuse.support.progress import log
+from physiofuse.support.stopping import resumable
 
 FORMAT_VERSION = 1
 _MOST_FOLDS = 4
@@ -47,37 +53,56 @@ def audit(
     *overrides: str, folder: str | PathLike[str] | None = None, config_dir: str | PathLike[str] | None = None
 ) -> Audit:
     """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
-    config = configure(Command.of(overrides, config_dir))
+    command = Command.of(overrides, config_dir)
+    config = configure(command)
     config.check_scored("audit")
-    out = Path(folder) if folder else experiment.new_folder(f"audits/{config.name}")
+    out = Path(folder) if folder else command.folder or experiment.new_folder(f"audits/{config.name}")
     if (out / "audit.json").exists():
         raise PhysiofuseError(f"{shown(out)} holds a finished audit. Choose another hydra.run.dir, or delete it.")
-    real = experiment.read_corpus(config)
-    protocols, left_out = _supported(real.examples.table, config.protocol)
-    if not protocols:
-        raise PhysiofuseError(f"This data supports no protocol. {' '.join(left_out.values())}")
-
-    with tempfile.TemporaryDirectory() as scratch:  # the features of noise do not belong in the user's cache
-        noisy = config.replace(data=_Noise(source=config.data, modalities=config.data.modalities), cache_dir=scratch)
-        corpora = {REAL: real, PERMUTED: _permuted(real, config.seed), NOISE: experiment.read_corpus(noisy, quiet=True)}
-        fitters = {data: experiment.new_fitter(config, corpus) for data, corpus in corpora.items()}
-        cells = [(unit, data) for unit in protocols for data in corpora]
-        for data, corpus in confounds(real, config.data, config.preprocess, FeatureCache(config.cache_dir)).items():
-            fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None)
-            cells += [(unit, data) for unit in protocols if unit != "windows"]
-        cells.sort(key=lambda cell: list(protocols).index(cell[0]))
-        rows = [_cell(fitters[data], protocols[unit], unit, data) for unit, data in track(cells, "Audit", len(cells))]
-    table = pd.DataFrame(rows)
-    other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
-    sentences = [*verdict(table), *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1)]
-    sentences += [NOTES[config.scaling]] if config.scaling in NOTES else []
+    how_to_resume, workspace = f"To resume, repeat the command with hydra.run.dir={shown(out)}", Workspace(out)
+    with resumable(how_to_resume), config.parallel.workers(config.trainer, out, how_to_resume) as workers:
+        table, sentences, left_out = _examine(config, workspace, workers)
 
     write_csv(out / "audit.csv", table)
     title = f"{config.name} on {name_of(config.data)} data"
     save(plot_audit(table, title=title), out / "audit.png")
     summary = {"format_version": FORMAT_VERSION, "verdict": sentences, "left_out": left_out, "config": config.to_dict()}
     write_json(out / "audit.json", summary)
+    gc.collect()  # Windows will not delete features that are still mapped
+    shutil.rmtree(workspace.root, ignore_errors=True)
     return Audit(out, table, sentences, left_out, title)
+
+
+def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd.DataFrame, list[str], dict[str, str]]:
+    real = experiment.read_corpus(config)
+    protocols, left_out = _supported(real.examples.table, config.protocol)
+    if not protocols:
+        raise PhysiofuseError(f"This data supports no protocol. {' '.join(left_out.values())}")
+    workspace.expect("settings", config.identity(), config.differences)
+    workspace.expect("data", {"recordings": real.digest})
+    log.info(f"Working in {shown(workspace.folder)}, on {workers.where}")
+
+    noise = _Noise(source=config.data, modalities=config.data.modalities)
+    noisy = config.replace(data=noise, cache_dir=workspace.root / "noise")  # which does not belong in the user's cache
+    corpora = {REAL: real, PERMUTED: _permuted(real, config.seed), NOISE: experiment.read_corpus(noisy, quiet=True)}
+    fitters = {data: experiment.new_fitter(config, corpus, workers.trainer) for data, corpus in corpora.items()}
+    cells = [(unit, data) for unit in protocols for data in corpora]
+    for data, corpus in confounds(real, config.data, config.preprocess, FeatureCache(config.cache_dir)).items():
+        fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None)
+        cells += [(unit, data) for unit in protocols if unit != "windows"]
+    cells.sort(key=lambda cell: list(protocols).index(cell[0]))
+
+    tasks, files = {}, defaultdict(list)
+    for unit, data in cells:
+        for number, split in enumerate(protocols[unit].splits(fitters[data].examples.table, config.seed)):
+            files[unit, data].append(path := workspace.part(f"{unit} {data}") / f"{number}.csv")
+            if not path.exists():
+                tasks[f"{split.name} over {unit} ({data})"] = partial(_predict, fitters[data], number, split, path)
+    list(workers.run(tasks, "Audit"))
+    table = pd.DataFrame([_row(fitters[data], protocols[unit], unit, data, files[unit, data]) for unit, data in cells])
+    other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
+    sentences = [*verdict(table), *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1)]
+    return table, sentences + ([NOTES[config.scaling]] if config.scaling in NOTES else []), left_out
 
 
 def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protocol], dict[str, str]]:
@@ -112,11 +137,12 @@ def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protoco
     return protocols, left_out
 
 
-def _cell(fitter: Fitter, protocol: Protocol, unit: str, data: str) -> dict[str, object]:
-    splits = protocol.splits(fitter.examples.table, fitter.seed)
-    outcomes = [fitter.evaluate(split, fitter.loop(number)) for number, split in enumerate(splits)]
-    found = scores(pd.concat([outcome.tables["predictions"] for outcome in outcomes]), fitter.examples.classes)
-    log.info(f"folds over {unit}, {data}: {found['balanced_accuracy']:.3f}")
+def _predict(fitter: Fitter, number: int, split: Split, path: Path) -> None:
+    write_csv(path, fitter.evaluate(split, fitter.loop(number)).tables["predictions"])
+
+
+def _row(fitter: Fitter, protocol: Protocol, unit: str, data: str, files: list[Path]) -> dict[str, object]:
+    found = scores(pd.concat(map(read_csv, files)), fitter.examples.classes)
     low, high = found["ci95"] or (np.nan, np.nan)
     about = {"folds_over": unit, "protocol": protocol.name, "folds": protocol.folds, "data": data}
     return {

@@ -1,6 +1,7 @@
 """From Hydra's config to typed settings. Every key is checked here, before any work."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import hydra
@@ -9,7 +10,8 @@ from pydantic import NonNegativeInt, PositiveFloat, SerializeAsAny
 
 from physiofuse.datasets.base import Dataset
 from physiofuse.evaluation.splits import Protocol
-from physiofuse.experiments.overrides import Command
+from physiofuse.experiments.overrides import PLACES, Command, stored_values
+from physiofuse.experiments.parallel import Parallel
 from physiofuse.methods.base import Method
 from physiofuse.models.checkpoint import format_version
 from physiofuse.models.finetuning import Finetune
@@ -19,7 +21,7 @@ from physiofuse.support.errors import PhysiofuseError, first_line
 from physiofuse.support.releases import completed, current_path
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings, UserPath
-from physiofuse.training.hardware import Trainer
+from physiofuse.training.hardware import ANYWHERE, Trainer
 from physiofuse.training.loggers import Logger
 from physiofuse.training.loop import Optimizer
 
@@ -39,6 +41,7 @@ class Config(Settings):
     protocol: Protocol
     optimizer: Optimizer
     trainer: Trainer
+    parallel: Parallel
     logger: Logger
     finetune: Finetune
 
@@ -46,11 +49,13 @@ class Config(Settings):
     def from_dict(cls, values: Mapping[str, Any]) -> "Config":
         if values.get("sweep"):
             raise PhysiofuseError("sweep=NAME is a search. Start it with `physiofuse sweep`, or leave it out.")
+        values = completed(cls, values)
         groups: dict[str, type[Settings]] = {
             "preprocess": Preprocess,
             "protocol": Protocol,
             "optimizer": Optimizer,
             "trainer": Trainer,
+            "parallel": Parallel,
             "logger": Logger,
             "finetune": Finetune,
         }
@@ -85,11 +90,14 @@ class Config(Settings):
 
     def identity(self) -> dict[str, Any]:
         """The values that decide the results. A run or a sweep resumes only under the same."""
-        return {key: value for key, value in self.to_dict().items() if key not in ("cache_dir", "logger")}
+        values = {key: value for key, value in self.to_dict().items() if key not in PLACES}
+        return {**values, "trainer": values["trainer"] | ANYWHERE}
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """The keys in which the `identity` that any release stored is another. It imports nothing that that names."""
         stored = completed(Config, stored)
+        if isinstance(stored.get("trainer"), Mapping):
+            stored["trainer"] = {**stored["trainer"], **ANYWHERE}
 
         def is_same(part: Any, mine: Any, theirs: Any) -> bool:
             if not isinstance(part, Settings) or not isinstance(theirs, Mapping):
@@ -126,11 +134,28 @@ def readings(command: Command) -> list[Command]:
 def configure(command: Command, begun: Mapping[str, Any] | None = None) -> Config:
     """The config of `command`. `begun` is the identity of the unfinished run that it may be meant to resume."""
     new, *earlier = readings(command)
-    config = Config.from_dict(new.compose())
+    values = new.compose()
+    if "ablation" in command.keys and not {"experiment", "method"} & set(command.keys) and values["name"] == "run":
+        raise PhysiofuseError("An ablation lies over an experiment. Add experiment=hetemotionnet.")
+    config = Config.from_dict(values)
     if begun is None or not config.differences(begun):
         return config
     configs = [config, *(Config.from_dict(each.compose()) for each in earlier)]
     return min(configs, key=lambda each: len(each.differences(begun)))
+
+
+def resumed(command: Command, path: Path) -> Config:
+    """The config that a run saved at `path`, to be run where `command` says."""
+    stored, asked = stored_values(path), command.compose()
+    for key in command.keys:
+        if key in PLACES:
+            stored[key] = asked[key]
+        elif key == "trainer":
+            stored[key] |= {name: asked[key][name] for name in ANYWHERE}
+    for group, _, name in (key.partition(".") for key in command.keys if "." in key):
+        name = name.partition(".")[0]
+        stored[group][name] = asked[group][name]
+    return Config.from_dict(stored)
 
 
 def dataset_from(values: Any) -> Dataset:

@@ -18,7 +18,7 @@ from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
 from physiofuse.models.model import Model
 from physiofuse.models.scaling import Scaling, fit_scaler, subject_scalers
-from physiofuse.training.hardware import Trainer
+from physiofuse.training.hardware import Placement, Trainer
 from physiofuse.training.loop import Loop, Optimizer, derive_seed
 
 
@@ -52,9 +52,21 @@ class Fitter:
             return replace(examples, scalers=subject_scalers(examples, self.extractor.method))
         return examples
 
+    @cached_property
+    def placement(self) -> Placement:
+        return self.trainer.place()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "placement"}  # a worker has its own
+
     def loop(self, number: int, **options: Any) -> Loop:
         """The training settings of model `number`."""
-        return Loop(self.optimizer, self.trainer.arguments(), derive_seed(self.seed, number), **options)
+        return Loop(
+            self.optimizer,
+            self.trainer.model_dump() | self.placement.arguments(),
+            derive_seed(self.seed, number),
+            **options,
+        )
 
     def leaks(self, protocol: Protocol) -> list[str]:
         """Every way that we know of in which these models can see their test data."""
@@ -71,7 +83,7 @@ class Fitter:
         method = self.extractor.method
         shapes = train.shapes
         torch.manual_seed(loop.seed)
-        network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.trainer.device)
+        network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.placement.device)
         if self.start:
             self.start.apply(network, self.extractor, train.classes)
         scaler = fit_scaler(train, method) if self.scaling != "subject" else None

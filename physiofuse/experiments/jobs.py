@@ -1,9 +1,10 @@
 """The models of one run, each kept in the run's workspace, logged, and able to resume."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from physiofuse.evaluation.metrics import balanced_accuracy, confusions
 from physiofuse.evaluation.runs import Run, Workspace, read_run
 from physiofuse.evaluation.splits import Split
 from physiofuse.experiments.folds import Fitter, Outcome
+from physiofuse.experiments.parallel import Workers
 from physiofuse.models import checkpoint
 from physiofuse.support.progress import log
 from physiofuse.training.loggers import Logger, Session
@@ -31,32 +33,38 @@ class Jobs:
     logger: Logger
     settings: Mapping[str, Any]
 
-    def fold(self, number: int, split: Split) -> Outcome:
-        name = f"fold_{split.fold}" if split.subject is None else f"model_{number}"
-        part = self.workspace.part(name)
-        if (part / "metrics.json").exists():
-            log.info(f"{name}: finished earlier")
-        else:
-            started = time.perf_counter()
-            with self._kept_loop(number, name) as (loop, session):
-                outcome = self.fitter.evaluate(split, loop)
-                score = {}
-                if "predictions" in outcome.tables:
-                    confusion = confusions(outcome.tables["predictions"], self.fitter.examples.classes).sum(axis=0)
-                    score["balanced_accuracy"] = float(balanced_accuracy(confusion))
-                session.record({**score, **outcome.facts["chosen"]})
-            Run(part, {"facts": {**outcome.facts, **score}}, outcome.tables).save()
-            owner = "" if split.subject is None else f" of {split.subject}"
-            result = f"balanced accuracy {score['balanced_accuracy']:.3f}" if score else "done"
-            log.info(f"fold {split.fold}{owner}: {result} ({time.perf_counter() - started:.0f} s)")
-        saved = read_run(part)
-        return Outcome(saved.metrics["facts"], saved.tables)
+    def folds(self, splits: Sequence[Split], workers: Workers) -> list[Outcome]:
+        """Fit those that are not finished yet."""
+        parts = [f"fold_{split.fold}" if split.subject is None else f"model_{n}" for n, split in enumerate(splits)]
+        tasks = {}
+        for number, (name, split) in enumerate(zip(parts, splits, strict=True)):
+            if (self.workspace.part(name) / "metrics.json").exists():
+                log.info(f"{name}: finished earlier")
+            else:
+                tasks[split.name] = partial(self._fold, number, name, split)
+        for name, result in workers.run(tasks, "Folds"):
+            log.info(f"{name}: {result}")
+        saved = (read_run(self.workspace.part(name)) for name in parts)
+        return [Outcome(run.metrics["facts"], run.tables) for run in saved]
+
+    def _fold(self, number: int, name: str, split: Split) -> str:
+        started = time.perf_counter()
+        with self._kept_loop(number, name) as (loop, session):
+            outcome = self.fitter.evaluate(split, loop)
+            score = {}
+            if "predictions" in outcome.tables:
+                confusion = confusions(outcome.tables["predictions"], self.fitter.examples.classes).sum(axis=0)
+                score["balanced_accuracy"] = float(balanced_accuracy(confusion))
+            session.record({**score, **outcome.facts["chosen"]})
+        facts = {**outcome.facts, **score, "device": str(self.fitter.placement)}
+        Run(self.workspace.part(name), {"facts": facts}, outcome.tables).save()
+        result = f"balanced accuracy {score['balanced_accuracy']:.3f}" if score else "done"
+        return f"{result} ({time.perf_counter() - started:.0f} s)"
 
     def refit(self, metrics: Mapping[str, Any], sync: ClockRule | None) -> None:
         """Train on every row, with the median of what the folds chose on their validation rows, and save that."""
         fitter, folds = self.fitter, metrics["folds"]
         chosen = pd.DataFrame([fold["chosen"] for fold in folds]).median().to_dict()
-        log.info("refitting on all the data")
         with self._kept_loop(len(folds), "refit", chosen=chosen) as (loop, _):
             model = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)[0]
         provenance = {key: metrics[key] for key in _PROVENANCE if key in metrics}

@@ -21,10 +21,12 @@ from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from physiofuse.support.errors import PhysiofuseError, first_line, listed, suggestion
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown, suggestion
 from physiofuse.support.resources import resource
 
 _RELEASED = Path(__file__).with_name("released")
+PLACES = ("cache_dir", "parallel", "logger")
+"""The keys that change where a run works and reports, and none of its results."""
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
@@ -48,17 +50,34 @@ class Command:
     folders: tuple[Path, ...] = ()
     config_name: str = "train"
     release: int | None = None
+    folder: Path | None = None
+    """The `hydra.run.dir` among the overrides."""
 
     @classmethod
     def of(cls, overrides: Sequence[str], config_dir: str | PathLike[str] | None = None) -> "Command":
-        return cls(tuple(overrides), (Path(config_dir),) if config_dir else ())
+        named = [text.partition("=")[2] for text in overrides if text.startswith("hydra.run.dir=")]
+        folder = Path(re.sub(r"^(['\"])(.*)\1$", r"\2", named[-1])).expanduser() if named else None
+        others = tuple(text for text in overrides if not text.startswith("hydra.run.dir="))
+        return cls(others, (Path(config_dir),) if config_dir else (), folder=folder)
+
+    @property
+    def keys(self) -> list[str]:
+        return [text.partition("=")[0].lstrip("+~") for text in self.overrides if not text.startswith("hydra")]
+
+    @property
+    def only_places(self) -> bool:
+        """Whether it says at most where to work, and nothing of what to run."""
+        places = ("trainer", "trainer.accelerator", "trainer.devices", "trainer.strategy")
+        return self.config_name == "train" and all(
+            key in places or key.partition(".")[0] in PLACES for key in self.keys
+        )
 
     def compose(self, *more: str) -> dict[str, Any]:
         """The config's values, under the overrides and then `more`."""
         overrides = quote_paths([*self.overrides, *more])
         frozen = [_RELEASED / str(self.release)] if self.release else []
         with short_errors(overrides), _own_hydra(*frozen, resource("conf"), *self.folders):
-            return plain(hydra.compose(self.config_name, overrides))
+            return plain(_composed(self.config_name, overrides))
 
     def as_released(self) -> list["Command"]:
         """This command under each earlier release's defaults, newest first, where it makes sense there."""
@@ -69,6 +88,27 @@ class Command:
                 (command := replace(self, release=release)).compose()
                 commands.append(command)
         return commands
+
+
+def _composed(name: str, overrides: list[str]) -> DictConfig:
+    """Hydra will not put a list in place of a range, or a range in place of a list, until that is set to null."""
+    try:
+        return hydra.compose(name, overrides)
+    except HydraException as error:
+        clash = re.match(r"Error merging override \+*(sweep\.space\.[^=]+)=", str(error))
+        if not clash or (emptied := f"{clash[1]}=null") in overrides:
+            raise
+        place = next(n for n, text in enumerate(overrides) if text.lstrip("+").startswith(f"{clash[1]}="))
+        return _composed(name, [*overrides[:place], emptied, *overrides[place:]])
+
+
+def stored_values(path: Path) -> dict[str, Any]:
+    """The `config.yaml` of a run."""
+    try:
+        values: Any = OmegaConf.to_container(OmegaConf.load(path))
+        return {key: value for key, value in values.items() if key not in ("defaults", "hydra")}
+    except Exception as error:  # YAML's own errors among them
+        raise PhysiofuseError(f"{shown(path)} is damaged: {first_line(error)}. Repeat the run's command.") from None
 
 
 def compose(overrides: Sequence[str]) -> dict[str, Any]:
@@ -151,6 +191,8 @@ def _options(group: str) -> list[str]:
 
 
 def _unknown_key(key: str, overrides: Sequence[str]) -> str:
+    if key in ("ckpt_path", "resume", "trainer.ckpt_path"):
+        return f"{key} is not a setting. A run resumes from its folder: physiofuse train hydra.run.dir=FOLDER"
     groups = _groups()
     choices = [override for override in overrides if override.partition("=")[0] in groups and "," not in override]
     try:

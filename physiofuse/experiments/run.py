@@ -4,23 +4,28 @@ This is where a config is taken apart: each step below gets its own settings.
 """
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from datetime import datetime
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from physiofuse.evaluation.runs import Run, Workspace, claim, read_run
 from physiofuse.evaluation.splits import Split
-from physiofuse.experiments.config import Config, configure
+from physiofuse.experiments.config import Config, configure, resumed
 from physiofuse.experiments.corpus import Corpus, extract
 from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.jobs import Jobs
 from physiofuse.experiments.overrides import Command
+from physiofuse.experiments.parallel import Workers
 from physiofuse.experiments.results import pool
 from physiofuse.features.cache import FeatureCache
 from physiofuse.io.output import write_text
 from physiofuse.report.page import write_report
 from physiofuse.support.errors import shown
-from physiofuse.support.progress import log, track
+from physiofuse.support.progress import log
+from physiofuse.support.stopping import resumable
+from physiofuse.training.hardware import ANYWHERE, Trainer
 
 
 def train(
@@ -30,11 +35,15 @@ def train(
 
     `folder` receives the results. `config_dir` holds config groups of your own.
     """
-    return run_command(Command.of(overrides, config_dir), Path(folder) if folder else None)
+    command = Command.of(overrides, config_dir)
+    return run_command(command, Path(folder) if folder else command.folder)
 
 
 def run_command(command: Command, folder: Path | None) -> Run:
-    config = configure(command, Workspace(folder).recorded("settings") if folder else None)
+    workspace = Workspace(folder) if folder else None
+    if workspace and workspace.is_begun and command.only_places:
+        return run(resumed(command, workspace.folder / "config.yaml"), workspace.folder)
+    config = configure(command, workspace.recorded("settings") if workspace else None)
     return run(config, folder or new_folder(config.name))
 
 
@@ -53,9 +62,11 @@ def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
     return corpus
 
 
-def new_fitter(config: Config, corpus: Corpus) -> Fitter:
+def new_fitter(config: Config, corpus: Corpus, trainer: Trainer | None = None) -> Fitter:
+    """`trainer` says where the workers compute, if not where the config does."""
+    places = {key: getattr(trainer or config.trainer, key) for key in ANYWHERE}
     start = config.finetune.start(config.method)
-    return Fitter(corpus, config.scaling, config.optimizer, config.trainer, config.seed, start)
+    return Fitter(corpus, config.scaling, config.optimizer, config.trainer.replace(**places), config.seed, start)
 
 
 def run(
@@ -64,28 +75,34 @@ def run(
     corpus: Corpus | None = None,
     splits: list[Split] | None = None,
     notes: Sequence[str] = (),
+    workers: Workers | None = None,
 ) -> Run:
-    """Run or resume an experiment in `folder`. `corpus` and `splits` replace those that `config` gives."""
-    with claim(folder) as workspace:
+    """Run or resume an experiment in `folder`. `corpus`, `splits` and `workers` replace those that `config` gives."""
+    how_to_resume = f"Resume with: physiofuse train hydra.run.dir={shown(folder)}"
+    with claim(folder) as workspace, ExitStack() as stack:
         workspace.expect("settings", config.identity(), config.differences)
-        corpus = corpus or read_corpus(config)
+        workers = workers or stack.enter_context(config.parallel.workers(config.trainer, folder, how_to_resume))
+        with resumable(how_to_resume if workspace.is_begun else "No model was begun. Repeat the command to go on."):
+            corpus = corpus or read_corpus(config)
         splits = splits or config.protocol.splits(corpus.examples.table, config.seed)
         workspace.expect("data", {"recordings": corpus.digest})
         write_text(folder / "config.yaml", config.to_yaml())
-        log.info(f"Working in {shown(folder)}; if stopped, repeat the command with that as hydra.run.dir")
-        fitter = new_fitter(config, corpus)
+        stack.enter_context(resumable(how_to_resume))
+        log.info(f"Working in {shown(folder)}, on {workers.where}")
+        fitter = new_fitter(config, corpus, workers.trainer)
         for leak in fitter.leaks(config.protocol):
             log.warning(f"This run leaks. {leak}")
         if fitter.start:
             log.info(fitter.start.describe(corpus.extractor, corpus.examples))
 
         jobs = Jobs(fitter, workspace, config.logger, config.to_dict())
-        outcomes = [jobs.fold(*item) for item in track(enumerate(splits), "Folds", len(splits))]
-        metrics, tables = pool(outcomes, fitter, config.protocol, config.data)
-        result = Run(folder, {"name": config.name, **metrics, "started_from": config.finetune.checkpoint}, tables)
+        metrics, tables = pool(jobs.folds(splits, workers), fitter, config.protocol, config.data)
+        about = {"started_from": config.finetune.checkpoint, "device": workers.where}
+        result = Run(folder, {"name": config.name, **metrics, **about}, tables)
         result.metrics["protocol"]["notes"] += notes
         if config.refit:
-            jobs.refit(result.metrics, config.data.clock_rule())
+            log.info("refitting on all the data")
+            list(workers.run({"the refit": partial(jobs.refit, result.metrics, config.data.clock_rule())}, "Refit"))
         write_report(result)
         with config.logger.session(folder, "results", jobs.settings) as session:
             headlines = ("example", "trial", "alignment", "protocol", "scaling")

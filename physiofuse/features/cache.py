@@ -13,6 +13,8 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 from physiofuse.io.output import atomic
+from physiofuse.support.errors import shown
+from physiofuse.support.progress import log
 
 
 class Entry:
@@ -52,6 +54,14 @@ class FeatureCache:
         if self.folder is None:
             return Entry({name: torch.tensor(array) for name, array in arrays.items()}, facts)
         path = self._path(self.folder, key)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            log.warning(
+                f"{shown(self.folder)}: {error.strerror}, so features are kept in memory. Set another cache_dir."
+            )
+            self.folder = None
+            return self.put(key, arrays, facts)
         with atomic(path) as temporary:
             temporary.write_bytes(safetensors.numpy.save(dict(arrays), {"facts": json.dumps(facts)}))
         return _read(path)

@@ -2,10 +2,10 @@
 
 import math
 
-import numba
 import numpy as np
 
 from physiofuse.support.bits import popcount
+from physiofuse.support.compiling import compiled
 from physiofuse.support.errors import PhysiofuseError
 
 _MAX_BINS, _MAX_CORRECTED_SAMPLES = 256, 8192
@@ -33,7 +33,7 @@ def mutual_information(windows: np.ndarray, *, bins: int = 10, bias_correction: 
     return _pairs(_digitise(windows, bins), bins, bias_correction)
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"nnan"}, error_model="numpy")
+@compiled(nogil=True, fastmath={"nnan"}, error_model="numpy")
 def _digitise(windows: np.ndarray, bins: int) -> np.ndarray:
     codes = np.zeros(windows.shape, np.uint8)
     for window, channel in np.ndindex(windows.shape[:2]):
@@ -51,7 +51,7 @@ def _digitise(windows: np.ndarray, bins: int) -> np.ndarray:
     return codes
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _pairs(codes: np.ndarray, bins: int, bias_correction: bool) -> np.ndarray:
     """With `S` the sum of `c log c` over a histogram's counts, `I = log n + (S_uv - S_u - S_v) / n`.
 
@@ -91,7 +91,7 @@ def _pairs(codes: np.ndarray, bins: int, bias_correction: bool) -> np.ndarray:
     return out
 
 
-@numba.njit(cache=True, inline="always")
+@compiled(inline="always")
 def _intersect(members: np.ndarray, chosen: int, sizes: np.ndarray) -> None:
     """How many samples one set shares with each of the first `len(sizes)`."""
     sizes[:] = 0
@@ -101,7 +101,7 @@ def _intersect(members: np.ndarray, chosen: int, sizes: np.ndarray) -> None:
             sizes[k] += np.uint64(popcount(own & members[word, k]))
 
 
-@numba.njit(cache=True)
+@compiled()
 def _expected(first: np.ndarray, second: np.ndarray, c_log_c: np.ndarray, known: np.ndarray) -> float:
     """The mean of `S_uv` over shufflings: each count is then hypergeometric (Vinh et al., 2010)."""
     n, total = len(c_log_c) - 1, 0.0
@@ -116,6 +116,6 @@ def _expected(first: np.ndarray, second: np.ndarray, c_log_c: np.ndarray, known:
     return total
 
 
-@numba.njit(cache=True)
+@compiled()
 def _log_choose(n: int, k: int) -> float:
     return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)

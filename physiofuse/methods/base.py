@@ -15,11 +15,13 @@ from torch.nn.utils.rnn import pad_sequence
 
 from physiofuse.features.examples import Examples, Frames
 from physiofuse.features.frames import frames_of
+from physiofuse.features.stacking import stacked_examples
 from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.settings import Settings
-from physiofuse.training.loop import Batch, Items, Loop
+from physiofuse.training.loop import Loop
+from physiofuse.training.packed import Batch, Collated, Packed, Padded
 
 Tables = dict[str, pd.DataFrame]
 
@@ -83,7 +85,7 @@ class Method(Settings):
         """Train `network` in place. Returns what was chosen on `validation`, which may be empty."""
         from physiofuse.training.classifier import fit_classifier
 
-        return fit_classifier(network, partial(self.items, network), train, validation, self.collate, loop)
+        return fit_classifier(network, partial(self.pack, network), train, validation, loop)
 
     def check(self, layout: Layout) -> list[str]:
         """Raise if the method cannot work on `layout`. Returns notes on how it adapts to it."""
@@ -109,8 +111,18 @@ class Method(Settings):
         """The axes of a feature that share a mean and deviation, or None to leave it unscaled."""
         return (0,)
 
-    def items(self, network: nn.Module, examples: Examples) -> Items:
-        """What `collate` receives for each example."""
+    def pack(self, network: nn.Module, examples: Examples) -> Packed:
+        """`examples` in the form from which batches are gathered."""
+        if type(self).items is not Method.items or type(self).collate is not Method.collate:
+            items = self.items(network, examples)
+            return Collated({}, len(items), items, self.collate)
+        frames, firsts, lengths = stacked_examples(examples, list(examples.shapes))
+        places, padding = np.arange(lengths.max()), len(next(iter(frames.values()))) - 1
+        steps = np.where(places < lengths[:, None], firsts[:, None] + places, padding)
+        return Padded(frames, len(examples), dict.fromkeys(frames, steps), lengths)
+
+    def items(self, network: nn.Module, examples: Examples) -> Any:
+        """What `collate` receives for each example. A subclass that overrides either is fed one example at a time."""
         return examples
 
     def collate(self, items: Sequence[Frames]) -> Batch:
@@ -124,16 +136,16 @@ class Method(Settings):
     def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str]]:
         """For fine-tuning: the submodules that may take a checkpoint's weights, and which of them are encoders.
 
-        By default all carry over if the channels are the same, and all but the last layer count as encoders.
+        By default all carry over if the channels are the same, and all but the output layers count as encoders.
         """
         layers = [name for name, module in network.named_modules() if list(module.parameters(recurse=False))]
-        body = [name for name in layers if name][:-1]
+        body = [name for name in layers if name and name not in self.output_layers(network)]
         return ([""], body) if same_channels(old, new) else ([], [])
 
     def output_layers(self, network: nn.Module) -> list[str]:
-        """For fine-tuning: the layers that start afresh for other classes. By default the last."""
+        """For fine-tuning: the layers that start afresh for other classes. By default `output`, or the last."""
         names = [name for name, _ in network.named_parameters() if not name.startswith("aligner.")]
-        return [names[-1].rpartition(".")[0]]
+        return [([name for name in names if name.startswith("output.")] or names)[-1].rpartition(".")[0]]
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         """Tables about one fold's model and its unlabelled test rows. Each is saved as `<name>.csv`."""

@@ -17,7 +17,9 @@ from physiofuse.nn.classical import Forest, KernelMap, Logistic
 from physiofuse.nn.summaries import summary, unmasked
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.signals.trial import Trial
-from physiofuse.training.loop import Batch, Loop, batches, device_of
+from physiofuse.training.feeding import batches
+from physiofuse.training.loop import Loop, device_of
+from physiofuse.training.packed import Batch
 
 _LANDMARKS, _LEAVES, _DEPTH = 300, 128, 16
 _KERNEL_WIDTH, _FEATURES_TRIED = 0.3, 0.3
@@ -84,7 +86,7 @@ class Features(Method):
 
         assert isinstance(network, Committee)
         rows = train.joined(validation)
-        summaries = torch.cat([network.summaries(batch) for batch in batches(rows, self.collate, device_of(network))])
+        summaries = torch.cat(list(map(network.summaries, batches(self.pack(network, rows), device_of(network)))))
         network.centre.copy_(summaries.nanmean(dim=0))
         spread = (summaries - network.centre).square().nanmean(dim=0).sqrt()
         network.scale.copy_(torch.where(spread > 1e-4, spread, 1))

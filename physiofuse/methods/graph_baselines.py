@@ -1,21 +1,21 @@
 """Five of the baselines of Jia et al., on HetEmotionNet's features."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Annotated, ClassVar
 
 import numpy as np
-import torch
 from pydantic import Field, PositiveInt
 from torch import nn
 
-from physiofuse.features.examples import Examples, Frames
+from physiofuse.features.examples import Examples
 from physiofuse.methods.graph_method import GraphMethod
 from physiofuse.nn.graph_baselines import DynamicGraphNetwork, FixedGraphNetwork, Perceptron, ResidualLSTM
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.support.settings import Share
-from physiofuse.training.linear import LinearModel, Strengths, fit_linear
-from physiofuse.training.loop import Batch, Loop
+from physiofuse.training.linear import LinearModel, Strengths, fit_linear, single_frames
+from physiofuse.training.loop import Loop
+from physiofuse.training.packed import Packed
 
 
 class Svm(GraphMethod):
@@ -28,8 +28,8 @@ class Svm(GraphMethod):
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         return LinearModel(math.prod(shapes["entropy"]), n_classes)
 
-    def collate(self, items: Sequence[Frames]) -> Batch:
-        return {"entropy": torch.stack([item["entropy"] for item in items]), "lengths": torch.ones(len(items))}
+    def pack(self, network: nn.Module, examples: Examples) -> Packed:
+        return single_frames("entropy", examples.means(["entropy"]))
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
         from sklearn.svm import LinearSVC
@@ -49,6 +49,7 @@ class _Network(GraphMethod):
 
 class Mlp(_Network):
     name: ClassVar[str] = "mlp"
+    reads: ClassVar[tuple[str, ...]] = ("entropy",)
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         return Perceptron(math.prod(shapes["entropy"]), n_classes, hidden=self.hidden, dropout=self.dropout)
@@ -56,6 +57,7 @@ class Mlp(_Network):
 
 class Gcn(_Network):
     name: ClassVar[str] = "gcn"
+    reads: ClassVar[tuple[str, ...]] = ("entropy", "adjacency")
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         nodes, bands = shapes["entropy"]
@@ -64,6 +66,7 @@ class Gcn(_Network):
 
 class Dgcnn(_Network):
     name: ClassVar[str] = "dgcnn"
+    reads: ClassVar[tuple[str, ...]] = ("entropy",)
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         nodes, bands = shapes["entropy"]
@@ -72,6 +75,7 @@ class Dgcnn(_Network):
 
 class MmResLstm(_Network):
     name: ClassVar[str] = "mm_reslstm"
+    reads: ClassVar[tuple[str, ...]] = ("signals",)
 
     layers: Annotated[int, Field(ge=1, le=32)]
 

@@ -1,28 +1,30 @@
 """What HetEmotionNet and its baselines share: one graph per window, and each window one example."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-import torch
 from pydantic import Field, PositiveFloat, model_validator
+from torch import nn
 
 from physiofuse.features.entropy import bands_of, check_bands
-from physiofuse.features.examples import Frames
+from physiofuse.features.examples import Examples
 from physiofuse.features.frames import Band, frame_count
 from physiofuse.features.graphs import graph_features
+from physiofuse.features.stacking import stacked_examples
 from physiofuse.methods.base import Method
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.signals.channels import Modality
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError
-from physiofuse.training.loop import Batch
+from physiofuse.training.packed import Numbers, Packed
 
 
 class GraphMethod(Method):
     """`conf/graph_features.yaml` explains the settings. A batch has no frame axis."""
 
     feature_settings: ClassVar[frozenset[str]] = frozenset({"nodes", "sfreq", "bands", "bins", "bias_correction"})
+    reads: ClassVar[tuple[str, ...]] = ("signals", "entropy", "adjacency")
 
     nodes: Literal["all", "eeg", "peripheral"]
     sfreq: Annotated[PositiveFloat, Field(le=4096)]
@@ -73,5 +75,16 @@ class GraphMethod(Method):
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
         return {"signals": (0, 2), "entropy": (0,)}.get(feature)
 
-    def collate(self, items: Sequence[Frames]) -> Batch:
-        return {name: torch.cat([item[name] for item in items]) for name in items[0]}
+    def pack(self, network: nn.Module, examples: Examples) -> Packed:
+        frames, firsts, _ = stacked_examples(examples, self.reads)
+        return Windows(frames, len(examples), firsts)
+
+
+@dataclass(frozen=True, eq=False)
+class Windows(Packed):
+    """Each example is the one frame at its place in `rows`."""
+
+    rows: np.ndarray
+
+    def plan(self, chosen: np.ndarray) -> tuple[Numbers, Numbers]:
+        return dict.fromkeys(self.frames, self.rows[chosen]), {}

@@ -10,7 +10,7 @@ import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
-from physiofuse.features.examples import Examples, Frames
+from physiofuse.features.examples import Examples
 from physiofuse.features.frames import cut, frame_count
 from physiofuse.methods.base import Method, Tables
 from physiofuse.preprocessing.layout import Layout
@@ -20,8 +20,9 @@ from physiofuse.recurrence.plots import joint_measures, recurrence_plots
 from physiofuse.signals.filters import resample
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError
-from physiofuse.training.linear import LinearModel, Strengths, fit_linear
+from physiofuse.training.linear import LinearModel, Strengths, fit_linear, single_frames
 from physiofuse.training.loop import Loop
+from physiofuse.training.packed import Packed
 
 _WHOLE = ("efficiency", "correlation", "small_worldness", "strongly_connected", "weakly_connected")
 _PER_PAIR = {"pair_efficiency": "efficiency", "shortest_paths": "shortest path", "fastest_paths": "fastest paths"}
@@ -151,9 +152,9 @@ class RecurrenceNetwork(Method):
     def _thresholds(self, weights: np.ndarray) -> np.ndarray:
         return np.quantile(weights[..., *np.triu_indices(weights.shape[-1], 1)], 1 - self.density, axis=(0, 2))
 
-    def items(self, network: nn.Module, examples: Examples) -> list[Frames]:
+    def pack(self, network: nn.Module, examples: Examples) -> Packed:
         assert isinstance(network, NetworkModel)
-        return [{"measures": row[None]} for row in torch.tensor(network.features(examples), dtype=torch.float32)]
+        return single_frames("measures", network.features(examples))
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         """`selected_features`: every coefficient that is not zero, per standard deviation of its feature."""

@@ -28,6 +28,7 @@ from physiofuse.signals.channels import Modality
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings
+from physiofuse.training.devices import device_for
 
 FORMAT_VERSION = 2
 _MAX_BYTES = 2_000_000_000
@@ -81,9 +82,9 @@ def save(model: Model, path: Path) -> None:
 def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None = None) -> Model:
     """A pretrained model by its name, a `.safetensors` file, or the model of a run folder.
 
-    It computes on `device`: by default CUDA if there is one.
+    It computes on `device`: by default a card if one works.
     """
-    path = _find(name_or_path)
+    path, device = _find(name_or_path), device_for(device)
     check_size(path, _MAX_BYTES, "a checkpoint")
     remedy = "Copy it again, or train it anew."
     try:
@@ -102,7 +103,7 @@ def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None
         raise PhysiofuseError(f"{shown(path)} cannot be loaded: {first_line(error)}. {remedy}") from None
     except (SafetensorError, OSError, KeyError, ValueError, RuntimeError) as error:
         raise PhysiofuseError(f"{shown(path)} is damaged or no checkpoint: {first_line(error)}. {remedy}") from None
-    model.network.to(device or ("cuda" if torch.cuda.is_available() else "cpu")).eval()
+    model.network.to(device).eval()
     return model
 
 
@@ -121,6 +122,10 @@ def _find(name_or_path: str | PathLike[str]) -> Path:
             return candidate
     if str(name_or_path) in pretrained:
         return pretrained[str(name_or_path)]
+    if (path / ".unfinished").is_dir():
+        raise PhysiofuseError(
+            f"{shown(path)} has not finished. Resume it with: physiofuse train hydra.run.dir={shown(path)}"
+        )
     if path.is_dir():
         raise PhysiofuseError(f"{shown(path)} has no model.safetensors. A run saves one unless refit=false.")
     raise PhysiofuseError(f"{shown(path)} is no file and no pretrained model. Those are: {listed(pretrained)}.")

@@ -19,7 +19,9 @@ from physiofuse.models.extraction import Extractor, read_examples
 from physiofuse.models.scaling import NOTES, Scaling, subject_scalers
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import log
-from physiofuse.training.loop import Batch, batches, device_of
+from physiofuse.training.feeding import batches
+from physiofuse.training.loop import device_of
+from physiofuse.training.packed import Batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +113,8 @@ class Model:
     @torch.no_grad()
     def _apply(self, function: Callable[[Batch], Tensor], examples: Examples) -> Tensor:
         method, network = self.extractor.method, self.network.eval()
-        items = method.items(network, self.scaled(examples.unlabelled()))
-        values = torch.cat([function(batch) for batch in batches(items, method.collate, device_of(network))]).cpu()
+        items = method.pack(network, self.scaled(examples.unlabelled()))
+        values = torch.cat([function(batch) for batch in batches(items, device_of(network))]).cpu()
         if not values.isfinite().all():
             raise PhysiofuseError("The model's output is not finite. Lower the learning rate, and train it again.")
         return values

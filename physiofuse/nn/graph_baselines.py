@@ -78,18 +78,21 @@ class ResidualLSTM(Baseline):
     weights of its own.
     """
 
+    order: Tensor
+
     def __init__(
         self, groups: Sequence[Sequence[int]], n_classes: int, *, hidden: int, layers: int, dropout: float
     ) -> None:
         super().__init__(len(groups) * hidden, n_classes, dropout)
-        self.groups = [list(group) for group in groups]
+        self.sizes = [len(group) for group in groups]
+        self.register_buffer("order", torch.tensor([node for group in groups for node in group]), persistent=False)
         self.inputs = nn.ModuleList(nn.Linear(len(group), hidden) for group in groups)
         self.lstms = nn.ModuleList(nn.LSTM(len(groups) * hidden, hidden, batch_first=True) for _ in range(layers))
         self.norm = nn.LayerNorm(hidden, elementwise_affine=False)
 
     def embed(self, batch: Mapping[str, Tensor]) -> Tensor:
-        signals = batch["signals"].mT
-        x = torch.stack([linear(signals[..., group]) for linear, group in zip(self.inputs, self.groups, strict=True)])
+        groups = batch["signals"].index_select(1, self.order).mT.split(self.sizes, dim=2)
+        x = torch.stack([linear(group) for linear, group in zip(self.inputs, groups, strict=True)])
         own_block = torch.eye(len(x), device=x.device)[:, None, None, :, None]
         with full_precision_on_cpu():
             for lstm in self.lstms:

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from physiofuse.recurrence.states import CONTEXT_S, state
 from physiofuse.signals.channels import modality_name
 from physiofuse.signals.trial import Trial
+from physiofuse.support.compiling import compiled
 from physiofuse.support.errors import PhysiofuseError, listed
 
 JOINT = "joint"
@@ -205,7 +205,7 @@ def _thresholds(shortfalls: np.ndarray, per_hour: float) -> np.ndarray:
     return np.array(levels) + 1e-6
 
 
-@numba.njit(cache=True)
+@compiled()
 def _peaks(shortfalls: np.ndarray) -> np.ndarray:
     """The height of each excursion of the CUSUM from zero."""
     peaks, count, total = np.zeros(len(shortfalls) + 1), 0, 0.0

@@ -1,12 +1,13 @@
 """Choosing the delay and dimension of a delay embedding."""
 
-import numba
 import numpy as np
+
+from physiofuse.support.compiling import compiled
 
 _BINS, _POINTS = 16, 600
 
 
-@numba.njit(cache=True)
+@compiled()
 def choose_delay(samples: np.ndarray, longest: int) -> int:
     """The first minimum of the auto mutual information (Fraser and Swinney, 1986), or `longest` if none comes."""
     spread = samples.max() - samples.min()
@@ -26,7 +27,7 @@ def choose_delay(samples: np.ndarray, longest: int) -> int:
     return longest
 
 
-@numba.njit(cache=True)
+@compiled()
 def choose_dimension(samples: np.ndarray, delay: int, highest: int) -> int:
     """The lowest dimension with under 5% false nearest neighbours (Kennel et al., 1992), or else `highest`.
 

@@ -5,9 +5,9 @@ A journey crosses at most one edge per time step, and may wait at a node.
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 
+from physiofuse.support.compiling import compiled
 from physiofuse.support.errors import PhysiofuseError
 
 _SHUFFLES = 20
@@ -84,7 +84,7 @@ def _node_correlation(network: np.ndarray) -> np.ndarray:
     return overlaps.sum(axis=0) / max(len(network) - 1, 1)
 
 
-@numba.njit(cache=True)
+@compiled()
 def _journeys(network: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The step of the earliest arrival, from 1, and the number of journeys that achieve it."""
     nodes = network.shape[1]
@@ -106,7 +106,7 @@ def _journeys(network: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return arrivals, counts
 
 
-@numba.njit(cache=True)
+@compiled()
 def _mean_inverse_arrival(network: np.ndarray) -> np.ndarray:
     """Backwards in time: one arrives as early as the best of waiting and of moving to a neighbour now."""
     steps, nodes = network.shape[:2]

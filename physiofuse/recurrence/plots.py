@@ -7,10 +7,10 @@ So each channel's starts are found once, and a pair costs only an AND and a coun
 
 from collections.abc import Sequence
 
-import numba
 import numpy as np
 
 from physiofuse.support.bits import popcount
+from physiofuse.support.compiling import compiled
 from physiofuse.support.errors import PhysiofuseError
 
 MAX_STATES = 8192
@@ -107,7 +107,7 @@ def _pack(plot: np.ndarray) -> np.ndarray:
     return np.packbits(plot, axis=1, bitorder="little").view("<u8")
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _distances(samples: np.ndarray, dim: int, delay: int, state: int, out: np.ndarray) -> None:
     """From one state to each of the first `len(out)`."""
     own = samples[state]
@@ -119,7 +119,7 @@ def _distances(samples: np.ndarray, dim: int, delay: int, state: int, out: np.nd
             out[j] += abs(own - others[j])
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _probe(samples: np.ndarray, dim: int, delay: int, states: int) -> np.ndarray:
     """The distances of pairs of states that two irrational strides spread evenly."""
     out = np.zeros(4096)
@@ -131,7 +131,7 @@ def _probe(samples: np.ndarray, dim: int, delay: int, states: int) -> np.ndarray
     return out
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _collect(
     samples: np.ndarray, dim: int, delay: int, states: int, low: float, high: float, out: np.ndarray
 ) -> tuple[int, int]:
@@ -148,7 +148,7 @@ def _collect(
     return below, int(within)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _fill_plot(samples: np.ndarray, dim: int, delay: int, radius: float, plot: np.ndarray) -> None:
     """Computing the distances again is quicker than keeping a matrix that does not fit the processor's cache."""
     distances = np.empty(len(plot))
@@ -159,7 +159,7 @@ def _fill_plot(samples: np.ndarray, dim: int, delay: int, radius: float, plot: n
             row[j] = distances[j] < radius
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled(nogil=True)
 def _count_starts(plots: np.ndarray, least: int) -> np.ndarray:
     """For every pair of channels: its points, `S(L)` and `S(L + 1)` on diagonals, and the same on verticals.
 

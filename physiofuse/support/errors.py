@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import re
 import shlex
 from collections.abc import Iterable
 
@@ -39,6 +40,14 @@ def first_line(error: BaseException) -> str:
     """What a library's exception says, short enough to quote."""
     lines = str(error).strip().splitlines()
     return lines[0][:200].rstrip(".") if lines else type(error).__name__
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """torch raises a `RuntimeError`, on the CPU and on a GPU."""
+    return isinstance(error, MemoryError) or (
+        isinstance(error, RuntimeError)
+        and bool(re.search("out of memory|can't allocate memory|ALLOC_FAILED", str(error)))
+    )
 
 
 def require(package: str, extra: str) -> None:

@@ -25,10 +25,15 @@ _bars = Progress(
 )
 
 
+def hide_bars() -> None:
+    """For a worker, which shares the terminal of the process that draws them."""
+    _bars.disable = True
+
+
 @contextmanager
 def bar(description: str, total: int | None) -> Iterator[Callable[..., None]]:
     """Show a bar on a terminal. Yields `advance(steps=1, status="")`."""
-    if not console.is_terminal:
+    if _bars.disable or not console.is_terminal:
         yield lambda steps=1, status="": None
         return
     task = _bars.add_task(description, total=total, status="")

@@ -10,7 +10,7 @@ MOVED: dict[str, str] = {}
 """The path by which stored configs name a class -> its path today."""
 
 ADDED: dict[str, dict[str, Any]] = {
-    "Config": {"calibration_s": 120.0},
+    "Config": {"calibration_s": 120.0, "parallel": {"name": "none"}},
     "_Description": {"calibration_s": None, "sync": None},
     "Manifest": {"sync": None},
     "Optimizer": {"schedule": "constant", "epoch_steps": None},

@@ -1,6 +1,7 @@
 """The `trainer` keys: checked before any work, and turned into arguments for Lightning."""
 
 import inspect
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import torch
@@ -8,10 +9,13 @@ from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveInt, 
 
 from physiofuse.support.errors import PhysiofuseError, first_line, suggestion
 from physiofuse.support.settings import Settings
+from physiofuse.training.devices import Card, working_cards
 from physiofuse.training.loop import quiet_lightning
 
 # Each stage sets these itself.
 _RESERVED = ("logger", "callbacks", "enable_checkpointing", "enable_progress_bar", "use_distributed_sampler", "plugins")
+ANYWHERE = {"accelerator": "auto", "devices": 1, "strategy": "auto"}
+"""The keys that say where a run works, which is no part of its identity."""
 
 
 class Trainer(Settings):
@@ -32,42 +36,65 @@ class Trainer(Settings):
         return {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}.get(str(value), value)
 
     @property
-    def device(self) -> torch.device:
-        """Where the main process computes."""
-        if self.accelerator == "cpu" or not torch.cuda.is_available():
-            return torch.device("cpu")
-        return torch.device("cuda", self.devices[0] if isinstance(self.devices, list) else 0)
-
-    def arguments(self) -> dict[str, Any]:
-        """For Lightning. Several devices train in spawned processes, which leaves all else to this one."""
+    def processes(self) -> int | None:
+        """How many devices are asked for. None is all that there are."""
         if isinstance(self.devices, list):
-            count = len(self.devices)
-        else:
-            count = self.devices if isinstance(self.devices, int) and self.devices > 0 else self._available()
-        devices = self.devices if self.device.type == "cuda" else count
-        strategy = "ddp_spawn" if count > 1 else "auto"
-        return {**self.model_dump(), "accelerator": self.device.type, "devices": devices, "strategy": strategy}
+            return len(self.devices)
+        return self.devices if isinstance(self.devices, int) and self.devices > 0 else None
 
-    def _available(self) -> int:
-        return torch.cuda.device_count() if self.device.type == "cuda" else 1 if self.strategy == "auto" else 2
+    def cards(self, *, spread: bool = False) -> list[Card]:
+        """The cards to use, or none for the CPU. `spread` is for folds side by side, where `devices=1` takes all."""
+        if self.accelerator == "cpu":
+            return []
+        count = None if spread and self.devices == 1 else self.processes
+        indices = self.devices if isinstance(self.devices, list) else count and range(count)
+        wanted_by = f"trainer.accelerator={self.accelerator}" if self.accelerator != "auto" else None
+        return working_cards(indices or None, wanted_by=wanted_by, apart=spread or count != 1)
+
+    def place(self) -> "Placement":
+        """Each card is tried once in a process, so the answer stays the same throughout a run."""
+        cards = self.cards()
+        return Placement(tuple(cards), len(cards) or self.processes or (1 if self.strategy == "auto" else 2))
 
     def check(self) -> None:
-        """Raise if this machine cannot do as asked."""
-        if self.accelerator in ("gpu", "cuda") and not torch.cuda.is_available():
-            raise PhysiofuseError(
-                f"trainer.accelerator={self.accelerator} asks for a GPU, and torch {torch.__version__} finds none. "
-                "Check the driver and that torch is a CUDA build, or use trainer=default."
-            )
-        if not self.model_extra and self.devices == 1:
+        """Raise if Lightning would refuse the keys that are passed on to it."""
+        if not self.model_extra:
             return
         import pytorch_lightning as pl
+        from pytorch_lightning.plugins.environments import LightningEnvironment
 
         quiet_lightning()
         allowed = [name for name in inspect.signature(pl.Trainer).parameters if name not in _RESERVED]
-        for key in self.model_extra or {}:
+        for key in self.model_extra:
             if key not in allowed:
                 raise PhysiofuseError(f"trainer.{key} is not a setting. {suggestion(key, allowed)}")
         try:
-            pl.Trainer(**self.arguments(), logger=False)
+            pl.Trainer(**self.model_dump() | Placement().arguments(), logger=False, plugins=[LightningEnvironment()])
         except Exception as error:  # Lightning raises several unrelated types
             raise PhysiofuseError(f"Lightning refuses the trainer settings: {first_line(error)}.") from None
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where one model trains. Several processes are spawned for each stage, which leaves all else to this one."""
+
+    cards: tuple[Card, ...] = ()
+    processes: int = 1
+
+    @property
+    def device(self) -> torch.device:
+        """Where this process computes. It keeps off the cards if others train on them."""
+        return torch.device("cuda", self.cards[0].index) if len(self.cards) == 1 else torch.device("cpu")
+
+    def arguments(self) -> dict[str, Any]:
+        """For Lightning's `Trainer`."""
+        return {
+            "accelerator": "cuda" if self.cards else "cpu",
+            "devices": [card.index for card in self.cards] or self.processes,
+            "strategy": "ddp_spawn" if self.processes > 1 else "auto",
+        }
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.cards)) or (
+            "cpu" if self.processes == 1 else f"cpu ({self.processes} processes)"
+        )

@@ -11,7 +11,8 @@ from torch import Tensor, nn
 
 from physiofuse.features.examples import Examples
 from physiofuse.nn.classical import Logistic
-from physiofuse.training.loop import Batch, Loop
+from physiofuse.training.loop import Loop
+from physiofuse.training.packed import Batch, Packed, Padded
 
 Strengths = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
 
@@ -25,6 +26,14 @@ class LinearModel(Logistic):
 
     def forward(self, batch: Batch) -> Tensor:
         return super().forward(self.embed(batch))
+
+
+def single_frames(name: str, matrix: np.ndarray) -> Packed:
+    """Each row of `(examples, features)` as an example of one frame."""
+    rows = np.arange(len(matrix))[:, None]
+    return Padded(
+        {name: torch.tensor(matrix, dtype=torch.float32)}, len(rows), {name: rows}, np.ones(len(rows), np.int64)
+    )
 
 
 def fit_linear(

@@ -1,11 +1,13 @@
 """Where curves and results go while a run is under way, besides the run folder."""
 
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from physiofuse.io.output import write_text
 from physiofuse.support.errors import PhysiofuseError, first_line, require
 from physiofuse.support.settings import Settings
 
@@ -55,6 +57,8 @@ class Logger(Settings):
                 entity=self.entity,
                 group=self.group or "/".join([config["name"], *folder.absolute().parts[-1 - folder.name.isdigit() :]]),
                 name=name,
+                id=_run_id(folder / "logs" / name / "wandb_id.txt"),
+                resume=None if self.offline else "allow",
                 job_type=name.partition("_")[0],
                 config=dict(config),
                 dir=folder,
@@ -67,3 +71,10 @@ class Logger(Settings):
             ) from None
         with run:
             yield Session(folder, run)
+
+
+def _run_id(path: Path) -> str:
+    """Kept in the run folder, so that a resumed model goes on in the wandb run that it began."""
+    if not path.exists():
+        write_text(path, uuid.uuid4().hex[:12])
+    return path.read_text(encoding="utf-8").strip()

@@ -2,27 +2,18 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any, Literal, Protocol
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
-from torch import Tensor, nn
+from torch import nn
 
 from physiofuse.support.settings import Settings, Share
-from physiofuse.training.packed import Packed
-
-Batch = dict[str, Tensor]
-Collate = Callable[[Sequence[Any]], Batch]
-
-
-class Items(Protocol):
-    def __len__(self) -> int: ...
-    def __getitem__(self, row: int, /) -> Any: ...
 
 
 class Optimizer(Settings):
@@ -40,11 +31,11 @@ class Optimizer(Settings):
     lr_decay: Annotated[float, Field(gt=0, le=1)]
     min_lr: NonNegativeFloat
 
-    def build(self, module: nn.Module) -> torch.optim.Optimizer:
+    def build(self, module: nn.Module, *, fused: bool = True) -> torch.optim.Optimizer:
         parameters = [parameter for parameter in module.parameters() if parameter.requires_grad]
         if self.name == "sgd":
             return torch.optim.SGD(parameters, lr=self.lr, weight_decay=self.weight_decay)
-        return torch.optim.AdamW(parameters, lr=self.lr, weight_decay=self.weight_decay, fused=True)
+        return torch.optim.AdamW(parameters, lr=self.lr, weight_decay=self.weight_decay, fused=fused or None)
 
 
 @dataclass
@@ -79,15 +70,3 @@ def quiet_lightning() -> None:
 
 def device_of(module: nn.Module) -> torch.device:
     return next(chain(module.parameters(), module.buffers()), torch.empty(0)).device
-
-
-def batches(items: Items, collate: Collate, device: torch.device, size: int = 32) -> Iterator[Batch]:
-    """`items` in order, on `device`."""
-    if isinstance(items, Packed):
-        items, size = items.to(device), 8 * size
-    for first in range(0, len(items), size):
-        if isinstance(items, Packed):
-            yield items.batch(range(first, min(first + size, len(items))))
-            continue
-        batch = collate([items[row] for row in range(first, min(first + size, len(items)))])
-        yield {name: values.to(device) for name, values in batch.items()}

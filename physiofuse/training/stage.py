@@ -1,97 +1,172 @@
-"""One stage of training under Lightning: seeded per epoch, stopped on validation loss, and resumable."""
+"""One stage of training under Lightning: seeded per epoch, and stopped on validation loss."""
 
 import copy
 import math
-import multiprocessing
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from itertools import islice
+from dataclasses import dataclass
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pytorch_lightning as pl
 import torch
-from pytorch_lightning.callbacks import ModelCheckpoint
-from pytorch_lightning.plugins.environments import LightningEnvironment
-from pytorch_lightning.plugins.io import TorchCheckpointIO
-from pytorch_lightning.strategies import DDPStrategy
-from safetensors.torch import load_file, save
 from torch import Tensor
-from torch.utils.data import DataLoader, Sampler
 
-from physiofuse.io.output import atomic
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import bar
-from physiofuse.training.loop import Batch, Collate, Items, Loop, Optimizer, derive_seed, quiet_lightning
-from physiofuse.training.packed import Packed
+from physiofuse.training.feeding import feed, in_order, placed
+from physiofuse.training.loop import Optimizer, derive_seed
+from physiofuse.training.packed import Batch, Packed
 
 CURVES = ("train_loss", "val_loss", "train_accuracy", "val_accuracy")
 _WARM_UP = 0.1  # of a cosine schedule
+_SAVE_EVERY_S = 2.0  # on a card, an epoch can take less time than saving it
 
 
 class Stage(pl.LightningModule):
     """A module that ends its training with the weights of its best epoch. Subclasses define `loss`.
 
     Each epoch's randomness follows from the seed and the epoch's number, so a resumed run repeats exactly.
+    A step reads nothing back: its figures stay on the device until the epoch ends.
     """
 
     history: Tensor
     best_epoch: Tensor
 
-    def __init__(self, optimizer: Optimizer, epochs: int, seed: int, first_eligible: int = 0) -> None:
+    def __init__(
+        self,
+        train: Packed,
+        validation: Packed | None,
+        optimizer: Optimizer,
+        epochs: int,
+        seed: int,
+        first_eligible: int = 0,
+    ) -> None:
         super().__init__()
+        self.train_items, self.validation_items = train, validation
         self.settings, self.epochs, self.seed = optimizer, epochs, seed
         self.first_eligible = min(first_eligible, epochs - 1)
         self.register_buffer("history", torch.full((epochs, len(CURVES)), torch.nan))
         self.register_buffer("best_epoch", torch.tensor(-1))
         self.best_weights: dict[str, Tensor] = {}
         self.finished = False
+        self.title, self.saved_at = "", -math.inf
+        self.checkpoint: Path | None = None
+        self.losses: dict[str, list[tuple[Tensor, int]]] = {"train": [], "val": []}
 
     def loss(self, batch: Batch) -> tuple[Tensor, int]:
         """The mean loss of a batch, and how many items it covers."""
         raise NotImplementedError
 
+    def after_steps(self) -> None:
+        """Called once an epoch, between its last step and validation."""
+
+    def figures(self) -> dict[str, Tensor]:
+        """Those of `CURVES` that this process has for the epoch that is ending."""
+        found = {}
+        for part, steps in self.losses.items():
+            if steps:
+                losses, counts = zip(*steps, strict=True)
+                shares = torch.tensor(counts, dtype=torch.float32) / sum(counts)
+                found[f"{part}_loss"] = torch.stack(losses).float() @ shares.to(self.device)
+                steps.clear()
+        return found
+
+    def adjust(self, figures: dict[str, float]) -> None:
+        """Called with an epoch's figures, before it is decided whether to go on."""
+
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.settings.build(self)
+        # Lightning will not clip under mixed precision for an optimiser that unscales by itself, as a fused one does.
+        clips_mixed = bool(self.trainer.gradient_clip_val) and "mixed" in str(self.trainer.precision)
+        return self.settings.build(self, fused=not clips_mixed)
 
-    def on_train_epoch_start(self) -> None:
-        torch.manual_seed(derive_seed(self.seed, self.current_epoch, self.global_rank))
+    def setup(self, stage: str) -> None:
+        self.train_items = placed(self.train_items, self.device)
+        self.validation_items = self.validation_items and placed(self.validation_items, self.device)
 
-    def on_train_batch_start(self, batch: Batch, batch_idx: int) -> None:
-        if self.settings.schedule == "cosine":
-            done = (self.current_epoch + (batch_idx + 0.5) / self.trainer.num_training_batches) / self.epochs
-            share = min(done / _WARM_UP, (1 + math.cos(math.pi * done)) / 2)
-            for group in self.trainer.optimizers[0].param_groups:
-                group["lr"] = self.settings.lr * share
+    def train_dataloader(self) -> "_Loader":
+        shuffled = _Shuffled(len(self.train_items), self)
+        return _Loader(len(shuffled), lambda: feed(self.train_items, shuffled, self.device))
 
-    def training_step(self, batch: Batch) -> Tensor:
-        loss, count = self.loss(batch)
-        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=count, sync_dist=True)
-        return loss
+    def val_dataloader(self) -> "_Loader":
+        items = self.validation_items or Packed({}, 0)
+        orders = in_order(len(items), self.settings.batch_size)
+        return _Loader(len(orders), lambda: feed(items, orders, self.device))
 
-    def validation_step(self, batch: Batch) -> None:
-        loss, count = self.loss(batch)
-        self.log("val_loss", loss, batch_size=count, sync_dist=True)
-
-    def on_train_epoch_end(self) -> None:
-        epoch, logged = self.current_epoch, self.trainer.callback_metrics
-        self.history[epoch] = torch.tensor([float(logged.get(name, math.nan)) for name in CURVES])
-        if not all(math.isfinite(logged.get(name, 0)) for name in ("train_loss", "val_loss")):
-            raise PhysiofuseError(f"The loss is not finite after epoch {epoch + 1}. Lower the learning rate.")
-        validated = "val_loss" in logged and epoch >= self.first_eligible
-        if not validated or not self.best_weights or self.history[epoch, 1] < self.history[self.best_epoch, 1]:
-            self.best_epoch.fill_(epoch)
-            if validated:
-                self.best_weights = copy.deepcopy(self.state_dict())
-        if self.settings.patience and epoch - self.best_epoch >= self.settings.patience:
-            self.finished = True
-        self.trainer.should_stop |= self.finished
+    def transfer_batch_to_device(self, batch: Batch, device: torch.device, dataloader_idx: int) -> Batch:
+        return batch
 
     def on_train_start(self) -> None:
         self.trainer.should_stop |= self.finished
+        self.open_bars = ExitStack()
+        if self.trainer.is_global_zero:
+            self.advance = self.open_bars.enter_context(bar(self.title, self.epochs))
+
+    def close_bars(self) -> None:
+        getattr(self, "open_bars", ExitStack()).close()
+
+    def on_train_epoch_start(self) -> None:
+        torch.manual_seed(derive_seed(self.seed, self.current_epoch, self.global_rank))
+        steps = int(self.trainer.num_training_batches)
+        done = (self.current_epoch + (np.arange(steps) + 0.5) / steps) / self.epochs
+        self.rates = (self.settings.lr * np.minimum(done / _WARM_UP, (1 + np.cos(np.pi * done)) / 2)).tolist()
+        self.scheduled = self.trainer.optimizers[0].param_groups if self.settings.schedule == "cosine" else []
+
+    def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
+        for group in self.scheduled:
+            group["lr"] = self.rates[batch_idx]
+        loss, count = self.loss(batch)
+        self.losses["train"].append((loss.detach(), count))
+        return loss
+
+    def on_validation_start(self) -> None:
+        self.after_steps()
+
+    def validation_step(self, batch: Batch) -> None:
+        self.losses["val"].append(self.loss(batch))
+
+    def on_train_epoch_end(self) -> None:
+        if not self.losses["val"]:
+            self.after_steps()
+        found = self.figures()
+        values = self.trainer.strategy.reduce(torch.stack(list(found.values())), reduce_op="mean")
+        figures = dict(zip(found, values.tolist(), strict=True))
+        if not all(math.isfinite(figures.get(name, 0)) for name in CURVES[:2]):
+            raise PhysiofuseError(
+                f"The loss is not finite after epoch {self.current_epoch + 1}. Lower the learning rate."
+            )
+        self.history[self.current_epoch] = torch.tensor([figures.get(name, math.nan) for name in CURVES])
+        self.adjust(figures)
+        self._keep_if_best(figures)
+        self.trainer.should_stop |= self.finished
+        self._report(figures)
+
+    def _keep_if_best(self, figures: dict[str, float]) -> None:
+        epoch = self.current_epoch
+        validated = "val_loss" in figures and epoch >= self.first_eligible
+        if not validated or not self.best_weights or figures["val_loss"] < self.history[self.best_epoch, 1]:
+            self.best_epoch.fill_(epoch)
+            if validated:
+                self.best_weights = copy.deepcopy(self.state_dict())
+        elif self.settings.patience and epoch - self.best_epoch >= self.settings.patience:
+            self.finished = True
+
+    def _report(self, figures: dict[str, float]) -> None:
+        if self.trainer.is_global_zero:
+            self.advance(1, "  ".join(f"{name} {figures[name]:.3f}" for name in CURVES[:2] if name in figures))
+            for logger in self.loggers:
+                logger.log_metrics({**figures, "epoch": self.current_epoch}, self.global_step)
+        if self.checkpoint and self.trainer.strategy.broadcast(time.monotonic() > self.saved_at + _SAVE_EVERY_S):
+            self.trainer.save_checkpoint(self.checkpoint, weights_only=False)
+            for logger in self.loggers:
+                logger.save()
+            self.saved_at = time.monotonic()
 
     def on_fit_end(self) -> None:
+        self.close_bars()
         if self.best_weights:
             self.load_state_dict({**self.best_weights, "history": self.history})
 
@@ -102,133 +177,43 @@ class Stage(pl.LightningModule):
         self.best_weights, self.finished = checkpoint["stage"]["best_weights"], checkpoint["stage"]["finished"]
 
 
-class _Batches(Sampler[list[int]]):
-    """Shuffled batches of near-equal size, so that none is left with one item. Each process takes its share."""
+@dataclass(eq=False)
+class _Loader:
+    """Lightning asks for an iterator before an epoch has begun, so the batches are decided at the first of them."""
+
+    length: int
+    start: Callable[[], Iterator[Batch]]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[Batch]:
+        yield from self.start()
+
+
+class _Shuffled:
+    """Batches of near-equal size, so that none is left with one item. Each process takes its share."""
 
     def __init__(self, count: int, stage: Stage) -> None:
         self.count, self.stage = count, stage
-
-    def _share(self) -> int:
-        return math.ceil(self.count / self.stage.trainer.world_size)
-
-    def _per_pass(self) -> int:
-        return max(1, min(math.ceil(self._share() / self.stage.settings.batch_size), self._share() // 2))
+        self.share = math.ceil(count / stage.trainer.world_size)
+        self.per_pass = max(1, min(math.ceil(self.share / stage.settings.batch_size), self.share // 2))
 
     def __len__(self) -> int:
-        least, most = self.stage.settings.epoch_steps or (1, self._per_pass())
-        return max(least, min(most, self._per_pass()))
+        least, most = self.stage.settings.epoch_steps or (1, self.per_pass)
+        return max(least, min(most, self.per_pass))
 
-    def __iter__(self) -> Iterator[list[int]]:
+    def __iter__(self) -> Iterator[np.ndarray]:
         return islice(self._passes(), len(self))
 
-    def _passes(self) -> Iterator[list[int]]:
+    def _passes(self) -> Iterator[np.ndarray]:
         trainer = self.stage.trainer
         rng = np.random.default_rng([self.stage.seed, trainer.current_epoch])
+        size, longer = divmod(self.share, self.per_pass)
+        edges = [part * size + min(part, longer) for part in range(self.per_pass + 1)]
+        ranks, rank = trainer.world_size, trainer.global_rank
         while True:
-            order = np.resize(rng.permutation(self.count), self._share() * trainer.world_size)
-            mine = order[trainer.global_rank :: trainer.world_size]
-            yield from (part.tolist() for part in np.array_split(mine, self._per_pass()))
-
-
-class _Data(pl.LightningDataModule):
-    """A loader draws a seed whenever it starts. A generator of its own keeps that draw out of the training's."""
-
-    def __init__(self, stage: Stage, train: Any, validation: Any, collate: Collate) -> None:
-        super().__init__()
-        self.stage, self.train, self.validation, self.collate = stage, train, validation, collate
-
-    def train_dataloader(self) -> DataLoader[Any]:
-        batches = _Batches(len(self.train), self.stage)
-        return self._loader(self.train, batch_sampler=batches)
-
-    def val_dataloader(self) -> DataLoader[Any]:
-        return self._loader(self.validation, batch_size=self.stage.settings.batch_size)
-
-    def _loader(self, items: Any, **batching: Any) -> DataLoader[Any]:
-        collate: Any = self.collate
-        if isinstance(items, Packed):
-            items, collate = items.to(self.stage.device), dict
-        return DataLoader(items, collate_fn=collate, generator=torch.Generator(), **batching)
-
-
-class _Progress(pl.Callback):
-    def __init__(self, title: str) -> None:
-        self.title = title
-
-    def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        self.stack = ExitStack()
-        self.advance = self.stack.enter_context(bar(self.title, trainer.max_epochs)) if trainer.is_global_zero else None
-
-    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        if self.advance:
-            logged = trainer.callback_metrics
-            self.advance(1, "  ".join(f"{name} {logged[name]:.3f}" for name in CURVES[:2] if name in logged))
-
-    def on_train_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
-        self.stack.close()
-
-    def on_exception(self, trainer: pl.Trainer, pl_module: pl.LightningModule, exception: BaseException) -> None:
-        getattr(self, "stack", ExitStack()).close()
-
-
-class _AtomicCheckpoints(TorchCheckpointIO):
-    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        with atomic(Path(path)) as temporary:
-            torch.save(checkpoint, temporary)
-
-
-class _Quiet(pl.Callback):
-    """Silences Lightning's advice in spawned processes too."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Quiet, ()
-
-    def __init__(self) -> None:
-        quiet_lightning()
-
-
-def run_stage(stage: Stage, name: str, train: Items, validation: Items, collate: Collate, loop: Loop) -> int:
-    """Train `stage`, or pick it up from `loop.folder`. Returns the number of epochs up to the best one."""
-    done = loop.folder / f"{name}.safetensors" if loop.folder else None
-    device = next(stage.parameters()).device
-    if done and done.exists():
-        stage.load_state_dict(load_file(done))
-    else:
-        _fit(stage, name, train, validation, collate, loop)
-        if done:
-            with atomic(done) as temporary:
-                temporary.write_bytes(save({key: value.contiguous() for key, value in stage.state_dict().items()}))
-    stage.to(device).eval()  # Lightning leaves a module on the CPU
-    for epoch, values in enumerate(stage.history[stage.history[:, 0].isfinite()].tolist(), start=1):
-        loop.curves.append({"stage": name, "epoch": epoch, **dict(zip(CURVES, values, strict=True))})
-    return int(stage.best_epoch) + 1
-
-
-def _fit(stage: Stage, name: str, train: Items, validation: Items, collate: Collate, loop: Loop) -> None:
-    callbacks = [_Quiet(), _Progress(f"{loop.title} {name}".strip())]
-    last = loop.folder / f"{name}.ckpt" if loop.folder else None
-    if last:
-        callbacks.append(ModelCheckpoint(last.parent, name, enable_version_counter=False, save_on_train_epoch_end=True))
-    arguments = {"num_sanity_val_steps": 0, "enable_model_summary": False, **loop.trainer, "max_epochs": stage.epochs}
-    if not len(validation):
-        arguments["limit_val_batches"] = 0
-    if arguments.get("strategy") == "ddp_spawn" and "forkserver" in multiprocessing.get_all_start_methods():
-        # Every stage starts its own processes. A server that has done the imports saves ten seconds each time.
-        multiprocessing.set_forkserver_preload(["physiofuse.training.classifier"])
-        start_method: Any = "forkserver"
-        arguments["strategy"] = DDPStrategy(start_method=start_method)
-    trainer = pl.Trainer(
-        **arguments,
-        logger=loop.logger(name),
-        callbacks=callbacks,
-        enable_checkpointing=last is not None,
-        enable_progress_bar=False,
-        use_distributed_sampler=False,
-        # One job is one run. Left to itself, Lightning would take a SLURM job's tasks for its own processes.
-        plugins=[LightningEnvironment(), _AtomicCheckpoints()],
-    )
-    for module in stage.train().modules():
-        if (parameters := list(module.parameters())) and not any(each.requires_grad for each in parameters):
-            module.eval()  # a frozen encoder keeps its batch statistics too
-    resume = last if last and last.exists() else None
-    trainer.fit(stage, datamodule=_Data(stage, train, validation, collate), ckpt_path=resume, weights_only=True)
+            order = rng.permutation(self.count)
+            if ranks > 1:
+                order = np.resize(order, self.share * ranks)[rank::ranks]
+            yield from (order[first:stop] for first, stop in pairwise(edges))

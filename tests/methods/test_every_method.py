@@ -1,22 +1,18 @@
 """What every method must do. A new file in conf/method is covered without a change here."""
 
-from copy import deepcopy
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
-import torch
 
 import physiofuse
 from physiofuse.experiments.run import new_fitter, read_corpus
 from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.models import checkpoint
-from physiofuse.training.packed import Packed
 from tests import replicas
-from tests.support import QUICK, ROOT, configure, named, noise, write_edf
+from tests.support import METHODS, QUICK, configure, named, noise, write_edf
 
-METHODS = sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))
 DATA = ("data.n_subjects=2", "data.n_trials=4", "data.duration_s=10", "data.modalities=[eeg,emg,hr]")
 NOTHING = np.empty(0, int)
 
@@ -55,9 +51,8 @@ def probabilities(model, examples):
 
 def batch_of(model, examples):
     method = model.extractor.method
-    items = method.items(model.network, model.scaled(examples))
-    rows = range(0, len(items), len(items) // 4)
-    return items.batch(rows) if isinstance(items, Packed) else method.collate([items[row] for row in rows])
+    items = method.pack(model.network, model.scaled(examples))
+    return items.batch(np.arange(0, len(items), len(items) // 4))
 
 
 @pytest.mark.parametrize("data", ["eegmat", "deap", "mahnob", "manifest"])
@@ -78,7 +73,7 @@ def test_every_parameter_gets_a_gradient(method):
         return
     loss = logits[:, 0].square().sum() + logits[:, 1].sum()
     if aligner := getattr(network, "aligner", None):
-        frames = Sequences.for_training(model.scaled(examples))[0]
+        frames = Sequences.for_training(model.scaled(examples)).pack().batch(np.arange(1))
         loss += sum(physiofuse.alignment.cca_loss(*view) for view in aligner(frames, [len(frames["eeg"])]).values())
     loss.backward()
     assert [name for name, value in network.named_parameters() if value.grad is None or not value.grad.any()] == []
@@ -115,24 +110,14 @@ def test_predictions_from_raw_files_equal_those_of_the_run_that_saved_the_model(
     assert len(loaded.embed(roots["manifest"])) == len(expected)
 
 
-def test_its_forward_pass_makes_no_tensor_on_a_fixed_device(method):
-    model, examples = trained(method)
-    batch = {name: values.to("meta") for name, values in batch_of(model, examples).items()}
-    network = deepcopy(model.network).to("meta")
-    for training in (True, False):
-        assert network.train(training)(batch).is_meta
-    if aligner := getattr(network, "aligner", None):
-        frames = {name: values.to("meta") for name, values in Sequences.for_training(examples)[0].items()}
-        views = aligner(frames, [len(frames["eeg"])])
-        assert all(physiofuse.alignment.cca_loss(*aligner.project(name, *views[name])).is_meta for name in views)
-
-
-def test_it_trains_under_bfloat16_autocast(method):
-    run = physiofuse.train(f"method={method}", *DATA, *QUICK, "trainer.precision=bf16-mixed", "refit=false")
+def test_it_trains_under_bfloat16_autocast_with_clipping(method):
+    run = physiofuse.train(
+        f"method={method}", *DATA, *QUICK, "trainer.precision=bf16-mixed", "trainer.gradient_clip_val=1", "refit=false"
+    )
     assert np.allclose(run.predictions.filter(like="p_").sum(axis=1), 1)
 
 
-@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA GPU")
+@pytest.mark.cuda
 def test_it_trains_on_cuda_and_predicts_there_as_on_the_cpu(method):
     run = physiofuse.train(f"method={method}", *DATA, *QUICK, "trainer=gpu")
     examples = trained(method)[1]

@@ -3,9 +3,9 @@
 import glob
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +21,14 @@ from physiofuse.experiments import run as experiment
 from physiofuse.experiments.config import Config, readings
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.overrides import Command, as_yaml
+from physiofuse.experiments.parallel import Workers
 from physiofuse.experiments.sweep.space import Sweep, overrides_of
 from physiofuse.experiments.sweep.study import SharedStudy, stored_identity
 from physiofuse.io.output import write_csv, write_text
-from physiofuse.support.errors import PhysiofuseError, counted, first_line, shown
+from physiofuse.support.errors import PhysiofuseError, counted, first_line, is_out_of_memory, shown
 from physiofuse.support.progress import log
+from physiofuse.support.stopping import resumable
+from physiofuse.training.hardware import Trainer
 
 _HOME = Path("runs", "sweeps")
 
@@ -41,7 +44,7 @@ class Result:
 
 def search(command: Command, folder: Path | None = None) -> Result:
     """Resume the study that `command` began, under whichever release's defaults, or else begin one."""
-    searches = [Search(reading) for reading in readings(command)]
+    searches, folder = [Search(reading) for reading in readings(command)], folder or command.folder
     for each in searches:
         for candidate in [folder] if folder else sorted(_HOME.glob(f"{glob.escape(each.base.name)}-*")):
             if (stored := stored_identity(candidate)) is not None and not each.differences(stored):
@@ -99,48 +102,63 @@ class Search:
         identity = {**self.base.identity(), "sweep": self._space(), "recordings": self.corpus.digest}
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
         folder = folder or _HOME / f"{self.base.name}-{digest}"
-        shared = SharedStudy(folder, identity, self.differences, self.base.seed, self.sweep.prune)
-        subjects = counted(len({subject for subject, _ in self.held_out}), "subject")
-        log.info(f"Working in {shown(folder)}; {len(self.held_out)} trials of {subjects} are held out")
-        while "winner" not in shared.study.user_attrs:
-            with shared.next_trial(self.sweep.trials) as trial:
-                if trial is not None:
-                    self._try(shared.study, trial)
-                    continue
+        share = partial(SharedStudy, folder, identity, self.differences, self.base.seed, self.sweep.prune)
+        shared, how_to_resume = share(), "Repeat the command to resume."
+        with resumable(how_to_resume), self.base.parallel.workers(self.base.trainer, folder, how_to_resume) as workers:
+            subjects = counted(len({subject for subject, _ in self.held_out}), "subject")
+            log.info(f"Working in {shown(folder)}, on {workers.where}")
+            log.info(f"{len(self.held_out)} trials of {subjects} are held out")
+            while "winner" not in shared.study.user_attrs:
+                with shared.turn:
+                    others_are_running = shared.others_are_running()
+                    if (left := self.sweep.trials - shared.started()) <= 0:
+                        if others_are_running:
+                            return Result(folder, trials_of(shared.study), None)
+                        self._choose(shared.study)
+                tasks = {
+                    f"a trial ({n + 1} of {left})": partial(self._try_next, share, workers.trainer) for n in range(left)
+                }
+                for _, line in workers.run(tasks, "Trials"):
+                    if line:
+                        log.info(line)
             with shared.turn:
-                if shared.others_are_running():
-                    return Result(folder, trials_of(shared.study), None)
-                if not shared.study.get_trials(states=[TrialState.WAITING]) or not self._may_retry(shared.study):
-                    self._choose(shared.study)
-        with shared.turn:
-            write_csv(folder / "trials.csv", trials := trials_of(shared.study))
-            return Result(folder, trials, self._score_winner(shared.study, folder))
+                write_csv(folder / "trials.csv", trials := trials_of(shared.study))
+                return Result(folder, trials, self._score_winner(shared.study, folder, workers))
 
-    def _may_retry(self, study: optuna.Study) -> bool:
-        ended = [t for t in study.trials if t.state.is_finished() and "interrupted" not in t.user_attrs]
-        return len(ended) < self.sweep.trials
+    def _try_next(self, share: Callable[[], SharedStudy], trainer: Trainer) -> str | None:
+        """Run a trial, unless other workers have used up the budget. Returns what came of it."""
+        shared = share()
+        with shared.next_trial(self.sweep.trials) as trial:
+            return None if trial is None else self._try(shared.study, trial, trainer)
 
-    def _try(self, study: optuna.Study, trial: optuna.Trial) -> None:
+    def _try(self, study: optuna.Study, trial: optuna.Trial, trainer: Trainer) -> str:
         overrides = self.sweep.suggest(trial)
         try:
-            score = self._cross_validate(self.configure(overrides), trial)
+            score = self._cross_validate(self.configure(overrides), trial, trainer)
             if not np.isfinite(score):
                 raise ValueError("its score is not a number")
         except optuna.TrialPruned:
             outcome = study.tell(trial, state=TrialState.PRUNED).state.name.lower()
         except Exception as error:  # one bad setting must not end the search
             trial.set_user_attr("error", first_line(error))
+            if is_out_of_memory(error):  # which says more of the machine than of the settings
+                trial.set_user_attr("interrupted", True)
             study.tell(trial, state=TrialState.FAIL)
+            if is_out_of_memory(error):
+                raise PhysiofuseError(
+                    f"Trial {trial.number} ran out of memory with {' '.join(overrides)}. It does not count, and "
+                    "the study stays open. Free the card or lower parallel.jobs, and repeat the command."
+                ) from None
             outcome = f"failed ({first_line(error)})"
         else:
             study.tell(trial, score)
             outcome = f"{score:.3f}"
-        log.info(f"trial {trial.number}: {outcome} with {' '.join(overrides)}")
+        return f"trial {trial.number}: {outcome} with {' '.join(overrides)}"
 
-    def _cross_validate(self, config: Config, trial: optuna.Trial) -> float:
+    def _cross_validate(self, config: Config, trial: optuna.Trial, trainer: Trainer) -> float:
         corpus = self._corpus(config)
         corpus = replace(corpus, examples=corpus.examples.subset(np.flatnonzero(~self._is_held(corpus))))
-        fitter, confusion = experiment.new_fitter(config, corpus), np.zeros(1)
+        fitter, confusion = experiment.new_fitter(config, corpus, trainer), np.zeros(1)
         splits = self._protocol(self.sweep.folds).splits(corpus.examples.table, config.seed)
         for fold in range(self.sweep.folds):
             for number, split in enumerate(splits):
@@ -161,7 +179,7 @@ class Search:
             raise PhysiofuseError(f"Every trial failed; the first because: {reason}. Correct sweep.space.")
         study.set_user_attr("winner", study.best_trial.number)
 
-    def _score_winner(self, study: optuna.Study, folder: Path) -> Run:
+    def _score_winner(self, study: optuna.Study, folder: Path, workers: Workers) -> Run:
         if (folder / "winner" / "metrics.json").exists():
             log.info("This sweep has finished, and its held-out rows are used up. Its result stands as it was.")
             return read_run(folder / "winner")
@@ -170,7 +188,7 @@ class Search:
         corpus = self._corpus(config)
         note = "Settings were searched without the test rows, which were scored once."
         splits = config.protocol.holdout(corpus.examples.table, self._is_held(corpus), config.seed)
-        return experiment.run(config, folder / "winner", corpus, splits, notes=[note])
+        return experiment.run(config, folder / "winner", corpus, splits, [note], workers)
 
     def _corpus(self, config: Config) -> Corpus:
         def inputs(each: Config) -> tuple[object, ...]:

@@ -72,11 +72,8 @@ class SharedStudy:
         """A new trial, or None once `budget` trials have been started. A killed one is tried again."""
         with self.turn:
             self.others_are_running()
-            counted = [
-                t for t in self.study.trials if t.state != TrialState.WAITING and "interrupted" not in t.user_attrs
-            ]
             trial = None
-            if len(counted) < budget:
+            if self.started() < budget and "winner" not in self.study.user_attrs:
                 self.study.sampler = optuna.samplers.TPESampler(seed=derive_seed(self.seed, len(self.study.trials)))
                 trial = self.study.ask()
                 lock = self._lock(trial.number)
@@ -86,6 +83,10 @@ class SharedStudy:
         finally:
             if trial is not None:
                 lock.release()
+
+    def started(self) -> int:
+        """The trials that count against the budget."""
+        return sum(t.state != TrialState.WAITING and "interrupted" not in t.user_attrs for t in self.study.trials)
 
     def others_are_running(self) -> bool:
         """Also fails the trials of dead workers, and queues their settings again. Call it holding `turn`."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Container, Mapping, Sequence
 from typing import Literal, Self
 
+import numpy as np
 import torch
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 from torch import Tensor, nn
@@ -19,11 +20,12 @@ from physiofuse.alignment.warping import (
     smoothed,
     standardised,
 )
-from physiofuse.features.examples import Frames
 from physiofuse.features.video import Video
 from physiofuse.nn.encoders import WIDTH, DenseEncoder, FrameEncoder
 from physiofuse.support.settings import Settings, Share
-from physiofuse.training.loop import Batch, batches, device_of
+from physiofuse.training.feeding import batches
+from physiofuse.training.loop import device_of
+from physiofuse.training.packed import Batch, EndToEnd
 
 _GUESS_FROM = 64  # sequences
 
@@ -59,12 +61,6 @@ class AlignerSettings(Settings):
         if self.kind == "ctw" and self.space == "raw":
             raise ValueError("kind=ctw has no encoders to give the views one width, so it needs space=canonical")
         return self
-
-
-def collate_sequences(items: Sequence[Frames]) -> Batch:
-    """Frames end to end, with the length of each sequence."""
-    batch = {name: torch.cat([item[name] for item in items]) for name in items[0]}
-    return {**batch, "lengths": torch.tensor([len(next(iter(item.values()))) for item in items])}
 
 
 def _beat_view(frames: Tensor, lengths: Lengths) -> Tensor:
@@ -171,10 +167,9 @@ class Aligner(nn.Module):
         """The coordinates in which DTW measures distance."""
         return self.space(name)(x, y) if self.settings.space == "canonical" else (x, y)
 
-    def first_guess(self, sequences: Sequence[Frames]) -> dict[str, int]:
+    def first_guess(self, sequences: EndToEnd) -> dict[str, int]:
         """For each other modality, the lag in frames from which training starts."""
-        rows = range(0, len(sequences), -(-len(sequences) // _GUESS_FROM))
-        batch = collate_sequences([sequences[row] for row in rows])
+        batch = sequences.batch(np.arange(0, len(sequences), -(-len(sequences) // _GUESS_FROM)))
         lengths = batch.pop("lengths").tolist()
         flat = {name: centred(frames.to(device_of(self)).flatten(1), lengths) for name, frames in batch.items()}
         band = self.warp.band_frames
@@ -187,19 +182,17 @@ class Aligner(nn.Module):
         return shifted(smoothed(x, lengths, sigma), smoothed(y, lengths, sigma), lengths, lag)
 
     @torch.no_grad()
-    def embed(self, sequences: Sequence[Frames]) -> tuple[Views, list[int]]:
+    def embed(self, sequences: EndToEnd, others: Sequence[str] | None = None) -> tuple[Views, list[int]]:
         """`forward` over any number of sequences, in evaluation mode."""
+        modes = [(module, module.training) for module in self.modules()]
         self.eval()
-        parts, lengths = [], []
-        for batch in batches(sequences, collate_sequences, device_of(self), size=16):
-            lengths += (sizes := batch["lengths"].tolist())
-            parts.append(self(batch, sizes))
-        return {
-            name: (torch.cat([part[name][0] for part in parts]), torch.cat([part[name][1] for part in parts]))
-            for name in self.others
-        }, lengths
+        parts = [self(batch, batch["lengths"], others) for batch in batches(sequences, device_of(self), size=16)]
+        for module, mode in modes:
+            module.training = mode
+        views = {name: zip(*(part[name] for part in parts), strict=True) for name in parts[0]}
+        return {name: (torch.cat(xs), torch.cat(ys)) for name, (xs, ys) in views.items()}, sequences.lengths.tolist()
 
-    def fit_spaces(self, sequences: Sequence[Frames], rounds: int, start: Mapping[str, int] | None = None) -> None:
+    def fit_spaces(self, sequences: EndToEnd, rounds: int, start: Mapping[str, int] | None = None) -> None:
         """Canonical time warping on the embeddings: alternate between paths and projections.
 
         It begins at the lags `start`, or else with the present projections.

@@ -14,7 +14,7 @@ from scipy import stats
 from torch import Tensor
 
 from physiofuse.alignment.lags import frame_lags
-from physiofuse.alignment.warping import correlation
+from physiofuse.alignment.warping import correlation, on_host
 from physiofuse.features.examples import Examples
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.sequences import Sequences
@@ -28,18 +28,19 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
     A frame that is masked in either modality has no lag.
     """
     spans, trials = examples.spans(), examples.table["trial"].to_numpy()
-    sequences = list(Sequences(examples, spans))
+    sequences = Sequences(examples, spans).pack()
     views, lengths = aligner.embed(sequences)
+    masked = {name: frames.flatten(1).isnan().any(dim=1).numpy() for name, frames in sequences.frames.items()}
     lags, coupling = [], []
     for name, view in views.items():
-        xs, ys = (part.split(lengths) for part in aligner.project(name, *view))
+        xs, ys = (part.split(lengths) for part in on_host(aligner.project(name, *view)))
         refine_frames = aligner.settings.refine_s / aligner.hop_s * (name in aligner.active())
         for number, path, matched, mismatched in _against_chance(aligner, name, view, lengths):
             span = spans[number]
             key = {"subject": span.subject, "trial": trials[span.rows[0]], "modality": name}
-            lag = frame_lags(xs[number], ys[number], path, refine_frames=refine_frames).double().cpu().numpy()
+            lag = frame_lags(xs[number], ys[number], path, refine_frames=refine_frames).double().numpy()
             frames = np.arange(len(lag))
-            own, other = (sequences[number][m].flatten(1).isnan().any(dim=1).numpy() for m in (aligner.reference, name))
+            own, other = (masked[m][sequences.firsts[number] + frames] for m in (aligner.reference, name))
             known = ~own & ~other[(frames + lag).round().astype(int).clip(0, len(lag) - 1)]
             times = ((span.first + frames) * aligner.hop_s + window_s / 2).round(6)
             lags.append(pd.DataFrame({**key, "time": times, "lag": (lag * aligner.hop_s).round(3)})[known])
@@ -55,8 +56,8 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
 
 def fit_probe(aligner: Aligner, train: Sequences) -> Aligner:
     """A linear aligner, fitted on some of `train`."""
-    fitted = list(train.at_most(_PROBE_SEQUENCES))
-    probe = aligner.linear_twin({name: frames.shape[1:] for name, frames in fitted[0].items()})
+    fitted = train.at_most(_PROBE_SEQUENCES).pack()
+    probe = aligner.linear_twin({name: frames.shape[1:] for name, frames in fitted.frames.items()})
     probe.fit_spaces(fitted, _PROBE_ROUNDS, probe.first_guess(fitted))
     return probe
 
@@ -66,7 +67,7 @@ def is_coupled(probe: Aligner, validation: Sequences) -> dict[str, bool]:
 
     Where the sequences are too few to be sure, it is enough that the gain might well be clear.
     """
-    views, lengths = probe.embed(validation.at_most(_PROBE_SEQUENCES))
+    views, lengths = probe.embed(validation.at_most(_PROBE_SEQUENCES).pack())
     found = {}
     for name, view in views.items():
         gains = np.array([matched - chance for *_, matched, chance in _against_chance(probe, name, view, lengths)])
@@ -80,9 +81,9 @@ def _against_chance(
     aligner: Aligner, name: str, view: tuple[Tensor, Tensor], lengths: list[int]
 ) -> Iterator[tuple[int, Tensor, float, float]]:
     """For each sequence that has both modalities: its number, its path, and the two correlations."""
-    projected = aligner.project(name, *view)
+    projected = on_host(aligner.project(name, *view))
     xs, ys = (part.split(lengths) for part in projected)
-    us, vs = (part.split(lengths) for part in aligner.space(name)(*view))
+    us, vs = (part.split(lengths) for part in on_host(aligner.space(name)(*view)))
     paths = aligner.paths(name, *projected, lengths)
     usable = [number for number in range(len(lengths)) if xs[number].any() and ys[number].any()]
     for place, number in enumerate(usable):

@@ -1,146 +1,123 @@
 """Training the aligner: the CCA loss along DTW paths (Liu et al., eqs. 4 to 7). It uses no label."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from physiofuse.alignment.cca import cca_loss
-from physiofuse.alignment.warping import correlation, soft_matches
-from physiofuse.methods.aligned_fusion.aligner import Aligner, Views, collate_sequences
+from physiofuse.alignment.cca import mean_cca_loss
+from physiofuse.alignment.warping import correlation, on_host, soft_matches
+from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.coupling import fit_probe, is_coupled
 from physiofuse.methods.aligned_fusion.sequences import Sequences
-from physiofuse.training.loop import Batch, Loop, device_of
-from physiofuse.training.stage import Stage, run_stage
+from physiofuse.training.fitting import run_stage
+from physiofuse.training.loop import Loop
+from physiofuse.training.packed import Batch, EndToEnd
+from physiofuse.training.stage import Stage
 
-_CTW_ROUNDS, _MOST_SEQUENCES, _AT_ONCE = 10, 192, 32
+_CTW_ROUNDS, _MOST_SEQUENCES = 10, 192
 
 
 class _AlignerStage(Stage):
     """The validation loss is minus the correlation along the path, in the space fitted on training frames."""
 
-    def __init__(self, aligner: Aligner, loop: Loop, epochs: int) -> None:
+    train_items: EndToEnd
+
+    def __init__(self, aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop, epochs: int) -> None:
         self.warmup = min(aligner.settings.warmup_epochs, epochs // 2)
         own = {"lr": aligner.settings.lr, "batch_size": aligner.settings.batch_size or loop.optimizer.batch_size}
         optimizer = loop.optimizer.replace(**own, schedule="constant", epoch_steps=None)
-        super().__init__(optimizer, epochs, loop.seed, self.warmup)
-        self.aligner, self.names = aligner, aligner.learning()
+        used = [aligner.reference, *aligner.learning()]
+        held = validation.pack(used) if len(validation) else None
+        super().__init__(train.pack(used), held, optimizer, epochs, loop.seed, self.warmup)
+        self.aligner, self.names = aligner, used[1:]
         # What takes no part must not wait for a gradient, which several processes would.
         for name in set(aligner.heads) - set(self.names):
             aligner.heads[name].requires_grad_(False)
-        for name in set(aligner.encoders) - {aligner.reference, *self.names}:
+        for name in set(aligner.encoders) - set(used):
             aligner.encoders[name].requires_grad_(False)
 
-    def training_losses(self, batch: Batch) -> tuple[list[Tensor], int]:
-        """For each of `names`, and the number of sequences."""
+    def training_loss(self, batch: Batch) -> Tensor:
         raise NotImplementedError
 
     def loss(self, batch: Batch) -> tuple[Tensor, int]:
         if self.training:
-            losses, count = self.training_losses(batch)
-            return torch.stack(losses).mean(), count
+            return self.training_loss(batch), len(batch["lengths"])
         aligner, lengths, losses = self.aligner, batch["lengths"].tolist(), []
-        for name, (x, y) in aligner(batch, lengths, self.names).items():
+        for name, (x, y) in aligner(batch, batch["lengths"], self.names).items():
             rows, columns = aligner.warp.matched(*aligner.project(name, x, y), lengths)
             losses.append(-correlation(*aligner.space(name)(x[rows], y[columns])))
         return torch.stack(losses).mean(), len(lengths)
 
 
 class AlongFixedPaths(_AlignerStage):
-    """All frames stay on the device, and all paths are found between epochs, so a step is a gather and a loss.
+    """All paths are found between epochs, so a step is a gather along them and a loss."""
 
-    The first epochs follow the paths of `probe`. A training batch is only the numbers of its sequences.
-    """
-
-    def __init__(self, aligner: Aligner, loop: Loop, epochs: int, train: Sequences, probe: Aligner) -> None:
-        super().__init__(aligner, loop, epochs)
-        frames = collate_sequences(list(train))
-        self.lengths: list[int] = frames.pop("lengths").tolist()
-        self.frames = {name: frames[name] for name in (aligner.reference, *self.names)}
-        self.partners = self._partners(probe)
+    def follow(self, aligner: Aligner) -> None:
+        """Pair each frame of the reference with the first that the paths of `aligner` set beside it."""
+        views, lengths = aligner.embed(replace(self.train_items, partners={}), self.names)
+        partners, everyone = {}, np.arange(sum(lengths))
+        for name, view in views.items():
+            rows, columns = (
+                part.numpy() for part in aligner.warp.matched(*on_host(aligner.project(name, *view)), lengths)
+            )
+            places = np.searchsorted(rows, everyone).clip(max=len(rows) - 1)
+            partners[name] = np.where(rows[places] == everyone, columns[places], everyone)  # beyond an open end
+        self.train_items = replace(self.train_items, partners=partners)
 
     def on_train_epoch_start(self) -> None:
         super().on_train_epoch_start()
         if self.current_epoch >= self.warmup:
-            self.partners = self._partners(self.aligner)
-        self.partners = {name: rows.to(self.device) for name, rows in self.partners.items()}
-        self.frames = {name: frames.to(self.device) for name, frames in self.frames.items()}
-        self.sizes = torch.tensor(self.lengths).to(self.device)
-        self.starts = self.sizes.cumsum(0) - self.sizes
+            self.follow(self.aligner)
 
-    def on_train_batch_end(self, outputs: Any, batch: Any, batch_idx: int) -> None:
-        if self.trainer.is_last_batch:
-            for name, (x, y) in self._views(self.aligner).items():
-                self.aligner.space(name).fit(x, y[self.partners[name]], self.aligner.settings.ridge)
+    def after_steps(self) -> None:
+        for name, (x, y) in self.aligner.embed(replace(self.train_items, partners={}), self.names)[0].items():
+            partners = torch.from_numpy(self.train_items.partners[name]).to(y.device)
+            self.aligner.space(name).fit(x, y[partners], self.aligner.settings.ridge)
 
-    def training_losses(self, batch: Batch) -> tuple[list[Tensor], int]:
-        numbers: Any = batch["numbers"]
-        lengths, chosen = np.take(self.lengths, numbers).tolist(), batch["chosen"]
-        sizes = self.sizes[chosen]
-        shifts = (self.starts[chosen] - sizes.cumsum(0) + sizes).repeat_interleave(sizes, output_size=sum(lengths))
-        rows = shifts + torch.arange(len(shifts), device=shifts.device)
-        paired = {name: self.frames[name].index_select(0, self.partners[name][rows]) for name in self.names}
-        paired[self.aligner.reference] = self.frames[self.aligner.reference].index_select(0, rows)
-        views = self.aligner(paired, sizes, self.names).values()
-        return [cca_loss(x, y, ridge=self.aligner.settings.ridge) for x, y in views], len(lengths)
-
-    @torch.no_grad()
-    def _views(self, aligner: Aligner) -> Views:
-        modes = [(module, module.training) for module in aligner.modules()]
-        aligner.eval()
-        edges = np.concatenate([[0], np.cumsum(self.lengths)]).tolist()
-        parts = []
-        for first in range(0, len(self.lengths), _AT_ONCE):
-            rows = slice(edges[first], edges[min(first + _AT_ONCE, len(self.lengths))])
-            frames = {name: values[rows].to(device_of(aligner)) for name, values in self.frames.items()}
-            parts.append(aligner(frames, self.lengths[first : first + _AT_ONCE], self.names))
-        for module, mode in modes:
-            module.training = mode
-        return {
-            name: (torch.cat([p[name][0] for p in parts]), torch.cat([p[name][1] for p in parts]))
-            for name in self.names
-        }
-
-    def _partners(self, aligner: Aligner) -> dict[str, Tensor]:
-        """For each frame of the reference, the first that each other modality has beside it."""
-        partners = {}
-        for name, view in self._views(aligner).items():
-            rows, columns = aligner.warp.matched(*aligner.project(name, *view), self.lengths)
-            everyone = torch.arange(len(view[0]), device=rows.device)
-            places = torch.searchsorted(rows.contiguous(), everyone).clamp(max=len(rows) - 1)
-            partners[name] = torch.where(rows[places] == everyone, columns[places], everyone)  # beyond an open end
-        return partners
-
-
-def _collate(items: Sequence[Any]) -> Any:
-    if isinstance(items[0], int):
-        return {"numbers": np.array(items), "chosen": torch.tensor(items)}
-    return collate_sequences(items)
+    def training_loss(self, batch: Batch) -> Tensor:
+        views = self.aligner(batch, batch["lengths"], self.names).values()
+        return mean_cca_loss(list(views), ridge=self.aligner.settings.ridge)
 
 
 class WarpingEachStep(_AlignerStage):
-    """Each step warps in the canonical space of the step before, and then updates it. The first use a straight path."""
+    """Each step warps in the canonical space of the step before, and then updates it. The first use a straight path.
 
-    def __init__(self, aligner: Aligner, loop: Loop, epochs: int, train: Sequences) -> None:
-        super().__init__(aligner, loop, epochs)
-        self.start = aligner.first_guess(train) if self.warmup else {}
+    The embeddings come to the host in one piece, where the warping and the small matrices of CCA are worked out.
+    """
 
-    def training_losses(self, batch: Batch) -> tuple[list[Tensor], int]:
-        aligner, lengths, losses = self.aligner, batch["lengths"].tolist(), []
-        for name, (x, y) in aligner(batch, lengths, self.names).items():
-            x, y = self._matched(name, x, y, lengths)
-            aligner.space(name).fit(x, y, aligner.settings.ridge)
-            losses.append(cca_loss(x, y, ridge=aligner.settings.ridge))
-        return losses, len(lengths)
+    def __init__(self, aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop, epochs: int) -> None:
+        super().__init__(aligner, train, validation, loop, epochs)
+        self.start = aligner.first_guess(self.train_items) if self.warmup else {}
 
-    def _matched(self, name: str, x: Tensor, y: Tensor, lengths: list[int]) -> tuple[Tensor, Tensor]:
+    def training_loss(self, batch: Batch) -> Tensor:
+        aligner, parts = self.aligner, []
+        for name, (x, y) in aligner(batch, batch["lengths"], self.names).items():
+            parts += [x, y, *aligner.project(name, x.detach(), y.detach())]
+        sizes, *views = on_host(tuple(part.detach() for part in (batch["lengths"].float(), *parts)))
+        lengths, pairs = sizes.long().tolist(), []
+        for number, name in enumerate(self.names):
+            x, y, u, v = views[4 * number : 4 * number + 4]
+            pairs.append(self._matched(name, lengths, x.requires_grad_(), y.requires_grad_(), u, v))
+            aligner.space(name).fit(*pairs[-1], aligner.settings.ridge)
+        loss = mean_cca_loss(pairs, ridge=aligner.settings.ridge)
+        # A sum on the device with the same gradient and value, so that the backward pass need not come back here.
+        learnt = [number for number, view in enumerate(views) if view.requires_grad]
+        slopes = torch.autograd.grad(loss, [views[number] for number in learnt])
+        terms = [
+            (parts[n] * slope.to(self.device, non_blocking=True)).sum() for n, slope in zip(learnt, slopes, strict=True)
+        ]
+        total = torch.stack(terms).sum()
+        return total - total.detach() + loss.item()
+
+    def _matched(
+        self, name: str, lengths: list[int], x: Tensor, y: Tensor, u: Tensor, v: Tensor
+    ) -> tuple[Tensor, Tensor]:
         aligner = self.aligner
         if self.current_epoch < self.warmup:
             return aligner.roughly_matched(x, y, lengths, self.start[name])
-        u, v = aligner.project(name, x.detach(), y.detach())
         if aligner.settings.kind == "soft_dtw":
             parts = zip(u.split(lengths), v.split(lengths), y.split(lengths), strict=True)
             band, gamma = aligner.warp.band_frames, aligner.settings.gamma
@@ -165,14 +142,17 @@ def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop:
         }
         aligner.idle.copy_(torch.tensor([not value for value in chosen.values()]))
     if settings.kind == "ctw" or not aligner.learning():
-        aligner.fit_spaces(train, _CTW_ROUNDS, aligner.first_guess(train))
+        frames = train.pack()
+        aligner.fit_spaces(frames, _CTW_ROUNDS, aligner.first_guess(frames))
         return chosen
     epochs = round(loop.chosen.get("aligner_epochs", min(settings.epochs, loop.trainer["max_epochs"])))
+    stage: _AlignerStage
     if settings.paths == "step" or settings.kind == "soft_dtw":
-        stage, items = WarpingEachStep(aligner, loop, epochs, train), train
+        stage = WarpingEachStep(aligner, train, validation, loop, epochs)
     else:
         train = train.at_most(_MOST_SEQUENCES)
-        stage, items = AlongFixedPaths(aligner, loop, epochs, train, probe()), range(len(train))  # type: ignore[assignment]
-    best = run_stage(stage, "aligner", items, validation, _collate, loop)
-    aligner.fit_spaces(train, rounds=3)
+        stage = AlongFixedPaths(aligner, train, validation, loop, epochs)
+        stage.follow(probe())  # in the first epochs
+    best = run_stage(stage, "aligner", loop)
+    aligner.fit_spaces(train.pack(), rounds=3)
     return {**chosen, "aligner_epochs": best}

@@ -1,7 +1,7 @@
 """The recipe: feature videos, then the aligner, then the classifier."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import torch
 from pydantic import Field, NonNegativeFloat, PositiveInt
-from torch import Tensor, nn
+from torch import nn
 
 from physiofuse.alignment.lags import merge_paths
+from physiofuse.alignment.warping import on_host
 from physiofuse.features.body import timing
-from physiofuse.features.examples import Examples, Frames, Span
+from physiofuse.features.examples import Examples
 from physiofuse.features.frames import Bands
 from physiofuse.features.topomap import Topomap, mappable, project
 from physiofuse.features.video import Video, peripheral_frames, video_frames
@@ -21,9 +22,7 @@ from physiofuse.methods.aligned_fusion import coupling
 from physiofuse.methods.aligned_fusion.aligner import Aligner, AlignerSettings
 from physiofuse.methods.aligned_fusion.network import (
     AlignedNetwork,
-    FusedExamples,
     FusionNetwork,
-    collate_fused,
     pack_fused,
 )
 from physiofuse.methods.aligned_fusion.sequences import TIMING, Sequences, timing_view
@@ -33,7 +32,7 @@ from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.signals.channels import Modality
 from physiofuse.signals.trial import Trial
 from physiofuse.support.settings import Share
-from physiofuse.training.loop import Batch, Loop
+from physiofuse.training.loop import Loop
 from physiofuse.training.packed import Packed
 
 _SPANS_AT_ONCE = 16
@@ -143,19 +142,13 @@ class AlignedFusion(Method):
             chosen = fit_aligner(
                 network.aligner, Sequences.for_training(train), Sequences.for_training(validation), loop
             )
-        items_of = partial(self.items, network)
-        return chosen | fit_classifier(network.classifier, items_of, train, validation, self.collate, loop)
+        return chosen | fit_classifier(network.classifier, partial(self.pack, network), train, validation, loop)
 
-    def items(self, network: nn.Module, examples: Examples) -> FusedExamples | Packed:
+    def pack(self, network: nn.Module, examples: Examples) -> Packed:
         assert isinstance(network, AlignedNetwork)
         modalities = list(network.classifier.encoders)
-        paths = _paths(network.aligner, examples, len(modalities))
-        if self.frames == "body":
-            return pack_fused(examples, modalities, paths, shuffle=self.fusion == "random")
-        return FusedExamples(examples, modalities, paths)
-
-    def collate(self, items: Sequence[Frames]) -> Batch:
-        return collate_fused(items)
+        paths = list(_paths(network.aligner, examples, len(modalities)))
+        return pack_fused(examples, modalities, paths, gathered=self.frames == "body", shuffle=self.fusion == "random")
 
     def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str]]:
         """A topomap's pixels mean the same on any cap, so its encoder carries over whatever the electrodes."""
@@ -209,15 +202,15 @@ class AlignedFusion(Method):
         return {"alignment": coupling.summarise(tables["lags"], tables["coupling"], planted_lags)}
 
 
-def _paths(aligner: Aligner | None, examples: Examples, modalities: int) -> Iterator[tuple[Span, Tensor]]:
-    """Each span, and `(steps, modalities)` frame numbers within its trial: the diagonal, unless there is an aligner."""
+def _paths(aligner: Aligner | None, examples: Examples, modalities: int) -> Iterator[np.ndarray]:
+    """For each span, `(steps, modalities)` frame numbers within its trial: the diagonal, unless there is an aligner."""
     spans = examples.spans()
     for first in range(0, len(spans), _SPANS_AT_ONCE):
         some = spans[first : first + _SPANS_AT_ONCE]
         if aligner is None or not aligner.active():
-            yield from ((span, torch.arange(span.first, span.stop)[:, None].expand(-1, modalities)) for span in some)
+            yield from (np.arange(span.first, span.stop)[:, None].repeat(modalities, axis=1) for span in some)
             continue
-        views, lengths = aligner.embed(Sequences(examples, some))
-        found = [aligner.paths(name, *aligner.project(name, *view), lengths) for name, view in views.items()]
+        views, lengths = aligner.embed(Sequences(examples, some).pack())
+        found = [aligner.paths(name, *on_host(aligner.project(name, *view)), lengths) for name, view in views.items()]
         for span, length, *paths in zip(some, lengths, *found, strict=True):
-            yield span, merge_paths(paths, length).cpu() + span.first
+            yield merge_paths(paths, length).numpy() + span.first

@@ -1,20 +1,20 @@
 """The evaluation model (Liu et al., section V): task encoders, fusion along a path, and a BiLSTM."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn.utils.rnn import pad_sequence
 
-from physiofuse.features.examples import Examples, Frames, Span
+from physiofuse.features.examples import Examples, Span
+from physiofuse.features.stacking import stacked
 from physiofuse.features.video import Video
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.nn.bilstm import MaxPoolBiLSTM
 from physiofuse.nn.encoders import WIDTH, FrameEncoder
 from physiofuse.nn.fusion import MaskedFusion
-from physiofuse.training.loop import Batch
-from physiofuse.training.packed import Packed
+from physiofuse.training.packed import Batch, Numbers, Packed, Padded, ranges
 
 
 class FusionNetwork(nn.Module):
@@ -72,57 +72,55 @@ class AlignedNetwork(nn.Module):
         return self.classifier(batch)
 
 
-class FusedExamples:
-    """Each example's frames, with the path that sets them side by side."""
+@dataclass(frozen=True, eq=False)
+class AlongPaths(Packed):
+    """The batches of `FusionNetwork`. `paths` is `(examples, steps, modalities)` rows, of which `lengths` count."""
 
-    def __init__(self, examples: Examples, modalities: Sequence[str], paths: Iterable[tuple[Span, Tensor]]) -> None:
-        self.examples, self.modalities, self.paths = examples, modalities, []
-        for span, whole in paths:
-            for path in _by_example(examples, span, whole):
-                covered = span._replace(first=int(path[0].min()), stop=int(path[-1].max()) + 1)
-                self.paths.append((covered, path - covered.first))
+    paths: np.ndarray
+    lengths: np.ndarray
 
-    def __len__(self) -> int:
-        return len(self.paths)
-
-    def __getitem__(self, row: int) -> Frames:
-        span, path = self.paths[row]
-        frames = self.examples.frames(span)
-        firsts, lasts = path[0].tolist(), path[-1].tolist()
-        used = zip(self.modalities, firsts, lasts, strict=True)
-        return {**{name: frames[name][first : last + 1] for name, first, last in used}, "path": path - path[0]}
-
-
-def collate_fused(items: Sequence[Frames]) -> Batch:
-    counts = torch.stack([item["path"][-1] + 1 for item in items])
-    paths = [item["path"] + offset for item, offset in zip(items, counts.cumsum(0) - counts, strict=True)]
-    batch = {name: torch.cat([item[name] for item in items]) for name in items[0] if name != "path"}
-    return {**batch, "path": pad_sequence(paths, batch_first=True), "lengths": torch.tensor([len(p) for p in paths])}
+    def plan(self, chosen: np.ndarray) -> tuple[Numbers, Numbers]:
+        lengths = self.lengths[chosen]
+        paths = self.paths.take(chosen, axis=0)[:, : lengths.max()]
+        firsts = paths[:, 0]
+        counts = paths[np.arange(len(paths)), lengths - 1] - firsts + 1
+        rows = {name: ranges(firsts[:, column], counts[:, column]) for column, name in enumerate(self.frames)}
+        within = paths + (counts.cumsum(axis=0) - counts - firsts)[:, None]
+        return rows, {"path": within * (np.arange(paths.shape[1]) < lengths[:, None])[..., None], "lengths": lengths}
 
 
 def pack_fused(
-    examples: Examples, modalities: Sequence[str], paths: Iterable[tuple[Span, Tensor]], *, shuffle: bool
+    examples: Examples, modalities: Sequence[str], paths: Sequence[np.ndarray], *, gathered: bool, shuffle: bool
 ) -> Packed:
-    """Each modality's frames along the paths. `shuffle` is random fusion, by the same scramble for every example."""
-    frames, steps, used = [], [], 0
-    for span, whole in paths:
-        frames.append(examples.frames(span, modalities))
-        steps += [path - span.first + used for path in _by_example(examples, span, whole)]
-        used += span.stop - span.first
-    if shuffle:
-        orders = (np.random.default_rng(0).random(path.shape).argsort(axis=0) for path in steps)
-        steps = [path.take_along_dim(torch.from_numpy(order), 0) for path, order in zip(steps, orders, strict=True)]
+    """Each modality's frames, with `(steps, modalities)` frame numbers for each of the examples' spans.
+
+    With `gathered`, a batch holds the frames along the paths, and `shuffle` is random fusion, by the same scramble for
+    every example. Without it, a batch holds each frame once, and the paths.
+    """
+    spans = examples.spans()
+    frames, starts = stacked(examples, spans, {name: name for name in modalities})
+    steps = [
+        path - span.first + start
+        for span, whole, start in zip(spans, paths, starts, strict=True)
+        for path in _by_example(examples, span, whole)
+    ]
+    if gathered and shuffle:
+        steps = [
+            np.take_along_axis(path, np.random.default_rng(0).random(path.shape).argsort(axis=0), 0) for path in steps
+        ]
     lengths = np.array([len(path) for path in steps])
-    return Packed(
-        {name: torch.cat([part[name] for part in frames]) for name in modalities},
-        dict(zip(modalities, pad_sequence(steps, batch_first=True).unbind(dim=2), strict=True)),
-        lengths,
-        {"lengths": torch.from_numpy(lengths)},
-    )
+    table = np.zeros((len(steps), lengths.max(), len(modalities)), np.int64)
+    table[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(steps)
+    if not gathered:
+        return AlongPaths(frames, len(table), table, lengths)
+    # Modalities that keep the reference's times share its table, which a batch then looks up once.
+    first, *others = (np.ascontiguousarray(column) for column in np.moveaxis(table, 2, 0))
+    columns = [first, *(first if np.array_equal(column, first) else column for column in others)]
+    return Padded(frames, len(table), dict(zip(modalities, columns, strict=True)), lengths)
 
 
-def _by_example(examples: Examples, span: Span, path: Tensor) -> Iterator[Tensor]:
+def _by_example(examples: Examples, span: Span, path: np.ndarray) -> Iterator[np.ndarray]:
     """The steps whose reference frame lies in each example of `span`."""
     bounds = np.stack([examples.table[name].to_numpy()[span.rows] for name in ("first", "stop")], axis=1)
-    for first, stop in np.searchsorted(path[:, 0].numpy(), bounds).tolist():
+    for first, stop in np.searchsorted(path[:, 0], bounds).tolist():
         yield path[first:stop]

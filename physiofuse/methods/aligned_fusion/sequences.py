@@ -1,13 +1,15 @@
 """What the aligner sees of examples: unbroken stretches of each modality's timing frames."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from physiofuse.features.examples import Examples, Frames, Span
+from physiofuse.features.examples import Examples, Span
+from physiofuse.features.stacking import stacked
+from physiofuse.training.packed import EndToEnd
 
 TIMING = ":timing"
 _LONGEST = 256
@@ -19,7 +21,7 @@ def timing_view(by_feature: dict[str, Any]) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Sequences(Sequence[Frames]):
+class Sequences:
     examples: Examples
     spans: Sequence[Span]
 
@@ -38,10 +40,10 @@ class Sequences(Sequence[Frames]):
         rows = np.unique(np.linspace(0, len(self) - 1, min(count, len(self))).round().astype(int))
         return replace(self, spans=[self.spans[row] for row in rows])
 
+    def pack(self, modalities: Iterable[str] | None = None) -> EndToEnd:
+        names = timing_view({name: name for name in self.examples.shapes})
+        frames, firsts = stacked(self.examples, self.spans, {name: names[name] for name in modalities or names})
+        return EndToEnd(frames, len(self), firsts, np.array([span.stop - span.first for span in self.spans]))
+
     def __len__(self) -> int:
         return len(self.spans)
-
-    def __getitem__(self, row: Any) -> Any:
-        names = timing_view({name: name for name in self.examples.shapes})
-        frames = self.examples.frames(self.spans[row], names.values())
-        return {modality: frames[name] for modality, name in names.items()}

@@ -3,10 +3,12 @@ import shutil
 import subprocess
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 
 from physiofuse.evaluation.runs import read_run
 from physiofuse.experiments.folds import Fitter
@@ -56,7 +58,7 @@ def test_trials_that_raise_or_give_nan_are_recorded_and_poor_ones_pruned(tmp_pat
     def unreliable(self, split, loop):
         started.extend([1] * (loop.seed == derive_seed(0, 0) and loop.folder is None))
         if len(started) == 1:
-            raise RuntimeError("out of memory")
+            raise RuntimeError("diverged")
         outcome = evaluate(self, split, loop)
         table = outcome.tables["predictions"]
         wrong = np.where(table["label"] == "low", "high", "low")
@@ -66,7 +68,7 @@ def test_trials_that_raise_or_give_nan_are_recorded_and_poor_ones_pruned(tmp_pat
     monkeypatch.setattr(Fitter, "evaluate", unreliable)
     trials = search(Command.of([*SWEEP, "sweep.trials=7"]), tmp_path).trials.sort_values("number")
     assert trials["state"].tolist() == ["fail", "fail", *["complete"] * 4, "pruned"]
-    assert trials["error"].tolist()[:2] == ["out of memory", "its score is not a number"]
+    assert trials["error"].tolist()[:2] == ["diverged", "its score is not a number"]
 
 
 def test_a_killed_sweep_resumes_with_two_workers_and_scores_once(tmp_path, cli):
@@ -108,3 +110,22 @@ def test_a_version_1_study_opens_whole(tmp_path):
     folder = shutil.copytree(ROOT / "tests/fixtures/version_1/sweep", tmp_path / "sweep")
     assert trials_of(open_study(folder))["number"].tolist() == pd.read_csv(folder / "trials.csv")["number"].tolist()
     assert len(read_run(folder / "winner").predictions) == 8
+
+
+def test_running_out_of_memory_stops_the_worker_and_leaves_the_study_open(cli, monkeypatch):
+    arguments = ("sweep", *SWEEP, "sweep.trials=2", "hydra.run.dir=sweep")
+    with monkeypatch.context() as patch:
+        patch.setattr(Fitter, "evaluate", Mock(side_effect=torch.OutOfMemoryError("CUDA out of memory.")))
+        status, _, err = cli(*arguments, "trainer.devices=[0]")
+    assert (status, "the study stays open" in err) == (1, True)
+    assert cli(*arguments, "trainer.accelerator=cpu")[0] == 0  # where it runs is no part of its identity
+    assert pd.read_csv("sweep/trials.csv").sort_values("number")["state"].tolist() == ["interrupted", *["complete"] * 2]
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "value"),
+    [("density", "[0.2,0.4]", [0.2, 0.4]), ("recurrence_rate", "{low:0.1,high:0.2}", {"low": 0.1, "high": 0.2})],
+)
+def test_a_list_and_a_range_take_each_others_place(key, text, value):
+    space = Command.of(["sweep=recurrence_network", f"sweep.space.method.{key}={text}"]).compose()["sweep"]["space"]
+    assert space["method"][key] == value

@@ -1,0 +1,1 @@
+name: none # one model after another, in this process

@@ -1,0 +1,63 @@
+"""What runs inside a worker. It imports little, so that a new process is deaf to Ctrl-C almost at once."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+from physiofuse.support.errors import PhysiofuseError, first_line, is_out_of_memory
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+@dataclass(frozen=True)
+class Guarded:
+    """A task whose error comes back as a value."""
+
+    task: Callable[[], Any]
+
+    def __call__(self) -> Any:
+        try:
+            return self.task()
+        except PhysiofuseError as error:
+            return Failure(str(error).rstrip("."))
+        except Exception as error:
+            remedy = (
+                "Lower parallel.jobs or optimizer.batch_size"
+                if is_out_of_memory(error)
+                else "parallel=none shows where"
+            )
+            return Failure(f"{type(error).__name__}: {first_line(error)}. {remedy}")
+
+    def checkpoint(self) -> Any:
+        """Asked by submitit at a time limit or a pre-emption. The task is queued again, and resumes by itself."""
+        from submitit.helpers import DelayedSubmission
+
+        return DelayedSubmission(self)
+
+
+def enter(parent: int) -> None:
+    """Leave Ctrl-C and the terminal to `parent`, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from physiofuse.support.progress import hide_bars
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    hide_bars()
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def warm_up() -> None:
+    """Import while the main process is still reading."""
+    for name in ("physiofuse.experiments.jobs", "physiofuse.training.classifier"):
+        import_module(name)
