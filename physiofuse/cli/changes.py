@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import astuple
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from physiofuse.cli.options import add_reading, check_outputs, check_picture, command, positive, reading
 from physiofuse.cli.printing import emit, nearby
 from physiofuse.io.raw import stimulus_marks
-from physiofuse.io.recording import TEXT_SUFFIXES, existing, read_raw, read_recording
+from physiofuse.io.recording import existing, read_recording
 from physiofuse.recurrence import ChangeDetector
 from physiofuse.report.signals import plot_changes
 from physiofuse.report.style import save
@@ -64,8 +63,7 @@ def main(arguments: Sequence[str]) -> None:
     log.info(f"{counted(len(changes), 'change')} after {stop:g} s, watching {listed(detector.names)}")
     emit(pd.DataFrame(map(astuple, changes), columns=["time", "onset", "modality"]), options.out)
     if figure:
-        marks = np.empty((0, 2)) if path.suffix.lower() in TEXT_SUFFIXES else stimulus_marks(read_raw(path))
-        save(plot_changes(detector, changes, marks), figure)
+        save(plot_changes(detector, changes, stimulus_marks(recording.events)), figure)
         log.info(f"Figure: {nearby(figure)}")
 
 

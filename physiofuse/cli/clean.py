@@ -14,6 +14,7 @@ from physiofuse.io.recording import existing
 from physiofuse.report.signals import plot_cleaning
 from physiofuse.report.style import save
 from physiofuse.signals.channels import unused_overrides
+from physiofuse.signals.mne_raw import mne_events
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 from physiofuse.support.progress import log
 
@@ -41,7 +42,7 @@ def main(arguments: Sequence[str]) -> None:
     raw, channels = open_raw(path, **reading(options))
     for note in unused_overrides(channels, dict(options.channel)):
         log.warning(note)
-    rows, marks = roles(channels, dict(options.channel)), stimulus_marks(raw)
+    rows, marks = roles(channels, dict(options.channel)), stimulus_marks(mne_events(raw))
     if not set(rows) & set(TARGETS):
         raise PhysiofuseError(
             f"{shown(path)} has no EEG or fNIRS among {listed(raw.ch_names)}. Use --channel NAME=eeg."

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.io.edf import open_edf
+from physiofuse.io.edf import EdfFile
 from physiofuse.signals.trial import Signal
 from physiofuse.signals.units import conductance, normalise
 from physiofuse.support.errors import PhysiofuseError, listed, shown
@@ -24,7 +24,7 @@ class Biosemi:
     """A BDF file whose channels are picked by label, a period at a time."""
 
     def __init__(self, path: Path, wiring: Wiring) -> None:
-        self.wiring, self.channels = wiring, open_edf(path)
+        self.wiring, self.channels = wiring, EdfFile(path).channels
         self.by_label = {channel.name.lower(): channel for channel in self.channels}
         needed = [label for _, channels in wiring.values() for labels in channels.values() for label in labels]
         if missing := [label for label in needed if label.lower() not in self.by_label]:
@@ -34,7 +34,7 @@ class Biosemi:
         self.sfreq = self.channels[0].sfreq
         if any(channel.sfreq != self.sfreq for channel in self.channels):
             raise PhysiofuseError(f"{shown(path)} has channels at several rates. Use the file as it was published.")
-        self.length = self.channels[0].stored.shape[0] * self.channels[0].stored.shape[1]
+        self.length = len(self.channels[0])
 
     def period(self, start: int, stop: int) -> dict[str, Signal]:
         """Samples `start` to `stop`. Voltages follow the header's unit; all others are in the wiring's."""

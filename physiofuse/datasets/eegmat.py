@@ -64,5 +64,5 @@ def _unpadded_duration(recording: Trial) -> float:
     eeg = recording.signals.get("eeg")
     if eeg is None or recording.duration <= 2 * _PADDING_S:
         return recording.duration
-    tail = eeg.crop(recording.duration - _PADDING_S / 2).data
+    tail = eeg.crop(recording.duration - _PADDING_S / 8).data  # the padding has a blip in its middle
     return recording.duration - _PADDING_S * (tail.std(axis=1).mean() < 0.05 * eeg.data.std(axis=1).mean())

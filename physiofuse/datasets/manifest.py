@@ -113,6 +113,7 @@ class Manifest(Rated):
         signals: dict[str, Signal] = {}
         baseline: dict[str, Signal] = {}
         notes: list[str] = []
+        devices = {}
         for entry in entries:
             try:
                 recording = read(entry.path, entry.sfreq, entry.modality)
@@ -122,6 +123,7 @@ class Manifest(Rated):
                 problem = f"{shown(entry.path)} has no recognised channel ({'; '.join(recording.notes)})."
                 raise self._error(entry, f"{problem} Add a modality column.")
             notes += recording.notes
+            devices[recording.device] = recording
             for into, period in ((signals, (entry.onset, entry.duration)), (baseline, entry.baseline)):
                 if period and (clocks is None or entry.path == entries[0].path):
                     self._merge(entry, into, self._cut(entry, recording, *period))
@@ -140,7 +142,7 @@ class Manifest(Rated):
             notes.append("its devices differ in length by more than 1 s; only the time that all cover is used")
         first = entries[0]
         trial = Trial(signals, first.subject, first.trial, first.label, baseline=baseline, notes=tuple(notes))
-        trial = replace(trial, onset=first.onset, order=order)
+        trial = replace(trial, onset=first.onset, order=order, device=" + ".join(devices))
         if first.rating is None:
             return trial
         return replace(trial, label=self.classify(first.rating), ratings={str(self.target): first.rating})

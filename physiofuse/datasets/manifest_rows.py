@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from physiofuse.io.recording import TEXT_SUFFIXES
+from physiofuse.io.stream import Text
 from physiofuse.io.table import Row, Table, column_key, find_header, read_table
-from physiofuse.io.text import read_lines
 from physiofuse.signals.channels import modality_name
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.ordering import natural_key
@@ -49,7 +49,7 @@ def is_manifest(path: Path, encoding: str | None = None) -> bool:
     """Whether a file lists recordings, as opposed to being one."""
     if path.suffix.lower() not in TEXT_SUFFIXES or not path.is_file() or path.stat().st_size > 25_000_000:
         return False
-    lines = read_lines(path, encoding)[0][:100]
+    lines = Text(path, encoding).head[:100]
     names_files = any(re.search(r"\w\.(edf|bdf|vhdr|set|fif|snirf)\b", line, re.I) for line in lines[1:][-3:])
     return find_header(lines, "path") is not None or names_files
 
@@ -165,7 +165,9 @@ def _check_spellings(table: Table, column: str, rows: Iterable[Row]) -> None:
     """`01` and `1`, or `Rest` and `rest`, may be one thing or two. Only the user knows."""
     seen: dict[str, Row] = {}
     for row in rows:
-        key = re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)[.,]0+$|[ _]", "", row[column].casefold())
+        key = re.sub(
+            r"(?<![\d.])0+(?=\d)|(?<=\d)[.,]0+$|[ _]", "", row[column].casefold().rstrip(".,;:") or row[column]
+        )
         if (other := seen.setdefault(key, row))[column] != row[column]:
             raise table.error(
                 row,

@@ -11,9 +11,10 @@ from pydantic import PositiveInt
 from physiofuse.datasets.base import Dataset, Item, Skipped
 from physiofuse.datasets.discovery import find_files, one_folder
 from physiofuse.io.archives import Place, opened, visible
-from physiofuse.io.delimited import read_columns, recording_lines
 from physiofuse.io.devices.empatica_e4 import read_folder
 from physiofuse.io.header import read_header
+from physiofuse.io.parsing import read_body
+from physiofuse.io.stream import Text
 from physiofuse.io.table import column_key
 from physiofuse.signals.trial import Trial, assemble
 from physiofuse.support.errors import PhysiofuseError, listed, shown
@@ -60,9 +61,9 @@ class StressPredict(Dataset):
 
 
 def _read_labels(path: Place) -> list[np.ndarray]:
-    lines = recording_lines(path, None)[0]
-    header = read_header(path, lines)
-    columns = dict(zip(map(column_key, header.names), read_columns(path, lines, header), strict=True))
+    header = read_header(path, (text := Text(path)).head)
+    body = read_body(text, header, times=range(len(header.names)))  # which keeps Unix seconds whole
+    columns = {column_key(header.names[place]): values for place, values in body.numbers.items()}
     if not set(_COLUMNS) <= set(columns) or not np.isin(columns["label"], (0, 1)).all():
         raise PhysiofuseError(
             f"{shown(path)} needs the columns {listed(_COLUMNS)}, with labels of 0 and 1. Use it as it was published."

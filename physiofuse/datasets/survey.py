@@ -33,6 +33,9 @@ class Survey:
     classes: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     problems: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    devices: Counter[str] = field(default_factory=Counter)
+    events: Counter[str] = field(default_factory=Counter)
+    first: Trial | None = None
 
 
 def survey(items: Iterable[Item]) -> Survey:
@@ -48,6 +51,9 @@ def survey(items: Iterable[Item]) -> Survey:
             found.problems.append(str(error))
             found.failures.append(str(error))
         found.trials += 1
+        found.first = found.first or trial
+        found.devices.update(filter(None, trial.device.split(" + ")))
+        found.events.update(event.text for event in trial.events)
         found.subjects |= {trial.subject} - {""}
         if trial.label is not None:
             found.classes[trial.label].append(trial.subject)
@@ -71,6 +77,11 @@ def survey(items: Iterable[Item]) -> Survey:
             found.problems.append(f"{name} {listed(patchy)}: missing from some trials")
         if len(modality.units) > 1:
             found.problems.append(f"{name} comes in units that cannot be converted into one")
+    if not found.modalities and not found.failures:
+        name = found.first.name if found.first else "the data"
+        found.failures.append(
+            f"There is no signal to use in {name}. If a channel above is one, name it with --channel NAME=KIND."
+        )
     if len(found.classes) == 1:
         found.problems.append("there is only one class, and training needs two")
     return found

@@ -1,142 +1,207 @@
-"""EDF, EDF+ and BDF, read a channel at a time from a memory map.
+"""EDF, EDF+ and BDF, through edfio.
 
-MNE's reader resamples every channel to the fastest one and accepts truncated files; this one does neither.
+This adds what edfio does not do: it refuses a truncated file, mends a header with decimal commas, and hands over a
+few records at a time, so that a BDF file need not be in memory whole.
 """
 
 import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from physiofuse.io.limits import check_samples
-from physiofuse.signals.channels import Channel
-from physiofuse.support.errors import PhysiofuseError, shown
+from physiofuse.signals.channels import Channel, is_trigger
+from physiofuse.signals.contents import Contents, Event, status_events
+from physiofuse.signals.units import field_text
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
-_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "digital_low": 8}
-_FIELDS |= {"digital_high": 8, "filter": 80, "samples": 8, "reserved": 32}
-_ANNOTATIONS = ("EDF Annotations", "BDF Annotations")
+_BLOCK_BYTES = 30_000_000
+
+
+def is_edf(start: bytes) -> bool:
+    return start.startswith(b"\xffBIOSEMI") or bool(re.match(rb"0 {7}.{160}(\d\d\D){2}\d{4}\D\d\d", start, re.S))
 
 
 @dataclass(frozen=True)
 class EdfChannel:
     """A channel whose samples are still on disk."""
 
+    file: "EdfFile"
+    row: int
     name: str
     unit: str
     sfreq: float
-    gain: float
-    offset: float
-    stored: np.ndarray  # (records, samples per record, bytes per sample)
+    per_record: int
+
+    def __len__(self) -> int:
+        return self.file.records * self.per_record
 
     def digital(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The stored integers of samples `start` to `stop`."""
-        records, per_record, width = self.stored.shape
-        stop = records * per_record if stop is None else stop
-        first = start // per_record
-        octets = self.stored[first : -(-stop // per_record)].reshape(-1, width)
-        padded = np.zeros((len(octets), 4), np.uint8)
-        padded[:, 4 - width :] = octets
-        values = padded.view("<i4")[:, 0] >> 8 * (4 - width)
-        return values[start - first * per_record : stop - first * per_record]
+        return self._read("digital", start, len(self) if stop is None else stop).astype(np.int32)
 
-    def physical(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """Samples `start` to `stop` in the channel's unit."""
-        return self.digital(start, stop) * self.gain + self.offset
+    def physical(self, start: int, stop: int) -> np.ndarray:
+        return self._read("data", start, stop)
 
-    def load(self) -> Channel:
-        return Channel(self.name, self.physical().astype(np.float32), self.sfreq, self.unit)
+    def _read(self, form: str, start: int, stop: int) -> np.ndarray:
+        first = start // self.per_record
+        with self.file.naming_damage():
+            blocks = self.file.blocks(first, -(-stop // self.per_record))
+            values = np.concatenate(
+                [np.empty(0, np.int32), *(getattr(block.signals[self.row], form) for _, block in blocks)]
+            )
+        return values[start - first * self.per_record : stop - first * self.per_record]
 
 
-def open_edf(path: Path) -> list[EdfChannel]:
-    """Check the header against the file, and map its channels in order. Labels may be blank or repeat."""
-    return [channel for channel in _mapped(path) if channel.name not in _ANNOTATIONS]
+class EdfFile:
+    """`channels` are in the file's order. Labels may be blank or repeat."""
 
+    header: bytes
+    records: int
+    record_bytes: int
+    width: int
 
-def edf_spans(path: Path) -> list[tuple[str, float]]:
-    """The text and duration in seconds of each annotation that has a duration."""
-    lists = b"".join(channel.stored.tobytes() for channel in _mapped(path) if channel.name in _ANNOTATIONS)
-    found = re.findall(rb"\x15(\d+\.?\d*)\x14([^\0]*)\x14", lists)
-    return [(_text(text), float(duration)) for duration, texts in found for text in texts.split(b"\x14")]
-
-
-def edf_start(path: Path) -> float | None:
-    """The first sample's time in Unix seconds. None if it is unreadable, or the date that stands for an unknown one."""
-    with path.open("rb") as file:
-        head = file.read(256)
-    try:
-        day, month, year, hour, minute, second = map(int, re.findall(rb"\d\d", head[168:184]))
-        start = datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second, tzinfo=UTC)
-    except ValueError:
-        return None
-    if (day, month, year) == (1, 1, 85):
-        return None
-    # EDF+ gives the part of a second as the time of the first record.
-    stamps = (re.match(rb"\+[\d.]+(?=\x14)", c.stored[0].tobytes()) for c in _mapped(path) if c.name in _ANNOTATIONS)
-    return start.timestamp() + next((float(stamp[0]) for stamp in stamps if stamp), 0.0)
-
-
-def _mapped(path: Path) -> list[EdfChannel]:
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        head = file.read(256)
+    def __init__(self, path: Path) -> None:
+        self.path, self.notes, self.last = path, list[str](), (0, 0, None)
         try:
-            records, record_s, count = int(_number(head[236:244])), _number(head[244:252]), int(_number(head[252:]))
-            if count < 1 or not record_s > 0 or size < 256 * (count + 1):
-                raise ValueError
-            fields = {key: [file.read(width) for _ in range(count)] for key, width in _FIELDS.items()}
-            lengths = [int(_number(text)) for text in fields["samples"]]
-            ranges = [[_number(text) for text in fields[key]] for key in ("low", "high", "digital_low", "digital_high")]
-            if min(lengths) < 1:
-                raise ValueError
-        except (ValueError, OverflowError):
+            self._read_header()
+        except (ValueError, OverflowError, IndexError):
             raise PhysiofuseError(
                 f"{shown(path)} does not start with a whole EDF or BDF header. Export or download it again."
             ) from None
+        present = (path.stat().st_size - len(self.header)) // self.record_bytes
+        check_samples(path, max(self.records, present) * self.record_bytes // self.width)
+        if present < max(self.records, 1):
+            raise PhysiofuseError(
+                f"{shown(path)} is cut short: its header declares {self.records} data records and it holds {present}. "
+                "Copy or download it again."
+            )
+        if present > self.records != -1:  # -1: the recorder never closed the file
+            self.notes.append(f"its header declares {self.records} data records, and it holds {present}: all were read")
+        self.records = present
+        with self.naming_damage():
+            self.channels = [
+                EdfChannel(
+                    self,
+                    row,
+                    _text(each.label),
+                    _text(each.physical_dimension),
+                    each.sampling_frequency,
+                    each.samples_per_data_record,
+                )
+                for row, each in enumerate(self.part(0, 1).signals)
+            ]
+            if self.header[195:197] == b"+D":
+                self._check_continuous()
 
-    width = 3 if head[0] == 0xFF else 2
-    start, record_bytes = 256 * (count + 1), sum(lengths) * width
-    present = (size - start) // record_bytes
-    records = present if records == -1 else records  # -1: the recorder never closed the file
-    check_samples(path, records * sum(lengths))
-    if present < records or records < 1:
-        raise PhysiofuseError(
-            f"{shown(path)} is cut short: its header declares {records} data records and it holds {present}. "
-            "Copy or download it again."
+    def _read_header(self) -> None:
+        with self.path.open("rb") as file:
+            head = file.read(256)
+            count = int(_number(head[252:]))
+            fields = file.read(256 * max(count, 0))
+        ranges, sizes = fields[104 * count : 136 * count], fields[216 * count : 224 * count]
+        lengths = [int(_number(sizes[place : place + 8])) for place in range(0, len(sizes), 8)]
+        self.records, self.record_s = int(_number(head[236:244])), _number(head[244:252])
+        self.width = 3 if head[0] == 0xFF else 2
+        self.record_bytes = sum(lengths) * self.width
+        if len(fields) < 256 * count or min(lengths) < 1 or not self.record_s >= 0:
+            raise ValueError
+        numbers = [_number(ranges[place : place + 8]) for place in range(0, len(ranges), 8)]
+        digital = b"".join(b"%-8d" % number for number in numbers[2 * count :])
+        labels = re.sub(
+            rb"[EB]DF Annotations", b"BDF Annotations" if self.width == 3 else b"EDF Annotations", fields[: 16 * count]
         )
-    body = np.asarray(np.memmap(path, np.uint8, "r", start, (records, sum(lengths), width)))
+        mended = [head[:184], b"%-8d" % (256 * (count + 1)), head[192:236], head[236:].replace(b",", b"."), labels]
+        mended += [fields[16 * count : 104 * count], ranges[: 16 * count].replace(b",", b"."), digital]
+        mended += [
+            fields[136 * count : 216 * count],
+            b"".join(b"%-8d" % length for length in lengths),
+            fields[224 * count :],
+        ]
+        self.header = b"".join(mended).replace(b"\0", b" ")
 
-    channels = []
-    for row, stored in enumerate(np.split(body, np.cumsum(lengths)[:-1], axis=1)):
-        name = _text(fields["label"][row])
-        if name in _ANNOTATIONS and head[195:197] == b"+D":
-            _check_continuous(path, stored, record_s)
-        low, high, digital_low, digital_high = (values[row] for values in ranges)
-        gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 1.0
-        unit = _text(fields["unit"][row])
-        channels.append(EdfChannel(name, unit, lengths[row] / record_s, gain, low - gain * digital_low, stored))
-    return channels
+    def part(self, first: int, stop: int) -> Any:
+        """Those records, as a file of edfio's. The last one asked for is kept."""
+        import edfio
+
+        if self.last[:2] != (first, stop):
+            with self.path.open("rb") as file:
+                file.seek(len(self.header) + first * self.record_bytes)
+                content = (
+                    self.header[:236]
+                    + b"%-8d" % (stop - first)
+                    + self.header[244:]
+                    + file.read((stop - first) * self.record_bytes)
+                )
+            read: Any = edfio.read_bdf if self.width == 3 else edfio.read_edf
+            self.last = first, stop, read(content, header_encoding="latin-1")
+        return self.last[2]
+
+    def blocks(self, first: int, stop: int) -> Iterator[tuple[int, Any]]:
+        size = max(1, _BLOCK_BYTES // self.record_bytes)
+        return ((record, self.part(record, min(record + size, stop))) for record in range(first, stop, size))
+
+    @contextmanager
+    def naming_damage(self) -> Iterator[None]:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                yield
+        except (PhysiofuseError, MemoryError):
+            raise
+        except Exception as error:  # edfio fails in many ways on a damaged file
+            raise PhysiofuseError(f"{shown(self.path)} is damaged: {first_line(error)}. Export it again.") from None
+
+    def start_time(self) -> float | None:
+        """In Unix seconds. None if it is unreadable, or the date that stands for an unknown one."""
+        with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            start = datetime.combine(self.part(0, 1).startdate, self.part(0, 1).starttime, UTC)
+            return None if start.date() == datetime(1985, 1, 1).date() else start.timestamp()
+        return None
+
+    def _check_continuous(self) -> None:
+        first, last = (datetime.combine(datetime.min, self.part(n, n + 1).starttime) for n in (0, self.records - 1))
+        paused = ((last - first).total_seconds() - (self.records - 1) * self.record_s + 1) % 86400 - 1
+        if paused > 0.01:
+            raise PhysiofuseError(
+                f"{shown(self.path)} was paused for {paused:g} s in all, so its times are not continuous. "
+                "Export each continuous part as a file of its own."
+            )
 
 
-def _text(field: bytes) -> str:
-    field = field.replace(b"\x83\xca", b"u")  # the micro sign in Shift JIS
-    try:
-        return field.decode("utf-8").strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip(" \0")
+def read_edf(path: Path) -> Contents:
+    """Each channel at its own rate. Annotations and the codes of a status channel are the events."""
+    file, events = EdfFile(path), list[Event]()
+    channels = [Channel(each.name, np.empty(len(each), np.float32), each.sfreq, each.unit) for each in file.channels]
+    with file.naming_damage():
+        for record, block in file.blocks(0, file.records):
+            for channel, signal in zip(channels, block.signals, strict=True):
+                # A status word is bits, which scaling would spoil.
+                values = signal.digital if is_trigger(channel.name) and file.width == 3 else signal.data
+                first = record * signal.samples_per_data_record
+                channel.samples[first : first + len(values)] = values
+            try:
+                events += [
+                    Event(each.onset + record * file.record_s, each.duration or 0.0, each.text)
+                    for each in block.annotations
+                ]
+            except (ValueError, IndexError) as error:
+                file.notes.append(f"some annotations are damaged, and were left out: {first_line(error)}")
+    for channel in channels:
+        events += status_events(channel.samples, channel.sfreq) if is_trigger(channel.name) else []
+    if not channels:
+        file.notes.append("it holds annotations and no signal, as a hypnogram does")
+    return Contents(channels, file.notes, file.start_time(), sorted(events), "BDF" if file.width == 3 else "EDF")
+
+
+def _text(field: str) -> str:
+    return field_text(field.encode("latin-1"))
 
 
 def _number(field: bytes) -> float:
-    return float(_text(field).replace(",", "."))
-
-
-def _check_continuous(path: Path, annotations: np.ndarray, record_s: float) -> None:
-    stamps = [re.match(rb"[+-][\d.]+", record.tobytes()) for record in (annotations[0], annotations[-1])]
-    if stamps[0] and stamps[1]:
-        paused = float(stamps[1][0]) - float(stamps[0][0]) - (len(annotations) - 1) * record_s
-        if paused > 0.01:
-            raise PhysiofuseError(
-                f"{shown(path)} was paused for {paused:g} s in all, so its times are not continuous. "
-                "Export each continuous part as a file of its own."
-            )
+    return float(field_text(field).replace(",", "."))

@@ -4,13 +4,15 @@ import math
 import operator
 import re
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from physiofuse.io.archives import Place
+from physiofuse.io.stream import Text
 from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS
-from physiofuse.signals.units import UNKNOWN, parse_unit
+from physiofuse.signals.units import UNKNOWN, UNSCALED, parse_unit
 from physiofuse.support.errors import PhysiofuseError, shown
 
 _PREAMBLE = 500
@@ -119,6 +121,29 @@ def read_header(path: Place, lines: list[str]) -> Header:
     return Header(first, delimiter, [name for name, _ in named], units, "\n".join(lines[:first]), mark)
 
 
+def header_like(text: Text, fits: Callable[[list[str]], bool]) -> Header | None:
+    """The first line near the top whose cells `fits` accepts as a device's header. Cells of every kind stay whole."""
+    for number, line in text.filled[:100]:
+        delimiter = max(DELIMITERS, key=line.count)
+        if delimiter in line and fits(cells := split(line, delimiter)):
+            while not cells[-1]:
+                cells.pop()
+            return below(text, number + 1, cells, delimiter)
+    return None
+
+
+def below(text: Text, first: int, names: list[str], delimiter: str | None = None) -> Header:
+    """For rows with these `names` from line `first`, counted from 0. By default they show their delimiter."""
+    rows = [line.strip() for number, line in text.filled if number >= first and not is_comment(line)][:50]
+    if delimiter is None:
+        marks = DELIMITERS + " " if len(names) > 1 else DELIMITERS[:-1]
+        delimiter = next((mark for mark in marks if 2 * sum(mark in row for row in rows) > len(rows)), ";")
+        if len(names) == 1 and rows and all(row.endswith(",") for row in rows):
+            delimiter = ","
+    mark = decimal_mark((cell for row in rows for cell in split(row, delimiter)), delimiter)
+    return Header(first, delimiter, names, [""] * len(names), "\n".join(text.head[:first]), mark)
+
+
 def _is_title(rows: list[list[str]]) -> bool:
     """Whether the first row has a word in a column that holds numbers below."""
     return (
@@ -144,6 +169,6 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     if found := re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", title):
         is_time = TIME.fullmatch(found[1].lower().replace("_", " ")) and found[2].lower() in TIME_UNITS
         # One letter may be part of the name, as in EOG_V.
-        if is_time or (len(found[2]) > 1 and (parse_unit(found[2]) or (UNKNOWN,))[0] != UNKNOWN):
+        if is_time or (len(found[2]) > 1 and (parse_unit(found[2]) or (UNKNOWN,))[0] not in UNSCALED):
             return found[1], found[2]
     return title, title if title.lower() in TIME_UNITS else ""

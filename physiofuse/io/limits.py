@@ -23,7 +23,11 @@ def check_samples(path: object, count: int) -> None:
 
 def check_size(path: Sized, limit: int, kind: str) -> None:
     """Refuse a file of more than `limit` bytes."""
-    if (size := path.stat().st_size) > limit:
+    check_bytes(path, path.stat().st_size, limit, kind)
+
+
+def check_bytes(path: object, size: int, limit: int, kind: str) -> None:
+    if size > limit:
         raise PhysiofuseError(
             f"{shown(path)} has {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB. "
             "Check that it is the right file, or split it."

@@ -1,17 +1,19 @@
 """Whole recordings as MNE holds them, with their annotations: what `clean` rewrites and `changes` marks."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from physiofuse.io.edf import open_edf
-from physiofuse.io.recording import EDF_SUFFIXES, TEXT_SUFFIXES, read_contents, read_raw
-from physiofuse.signals.channels import ELECTRICAL, IGNORE, Channel, recognise
-from physiofuse.signals.mne_raw import mne_channels, record_units
+from physiofuse.io.edf import EdfFile
+from physiofuse.io.mne_files import main_file, nirx_header, read_raw
+from physiofuse.io.recording import EDF_SUFFIXES, read_contents
+from physiofuse.signals.channels import ELECTRICAL, Channel, recognise
+from physiofuse.signals.contents import Event
+from physiofuse.signals.mne_raw import edf_voltages, mne_channels, record_units
 from physiofuse.signals.units import parse_unit
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
@@ -22,31 +24,43 @@ def open_raw(
     """The file as an `mne.io.Raw`, and its channels in the same order and scale."""
     import mne
 
-    if path.suffix.lower() not in TEXT_SUFFIXES:
+    main = path if path.suffix.lower() in EDF_SUFFIXES else main_file(path) or (path.is_dir() and nirx_header(path))
+    if isinstance(main, Path):
         # MNE would accept a truncated EDF file, and forgets units such as degF.
-        declared = {each.name: each.unit for each in open_edf(path)} if path.suffix.lower() in EDF_SUFFIXES else {}
-        raw = read_raw(path)
-        return raw, [c if c.unit == "V" else replace(c, unit=declared.get(c.name, c.unit)) for c in mne_channels(raw)]
+        declared = (
+            {each.name: each.unit for each in EdfFile(main).channels} if main.suffix.lower() in EDF_SUFFIXES else {}
+        )
+        raw = read_raw(main)
+        found = [c if c.unit == "V" else replace(c, unit=declared.get(c.name, c.unit)) for c in mne_channels(raw)]
+        for row in map(raw.ch_names.index, edf_voltages(raw)):
+            raw[row, :] = found[row].samples
+        return raw, found
     contents, kinds = read_contents(path, sfreq, encoding), []
-    found = [channel for channel in contents.channels if channel.kind != IGNORE]
-    if not found:
+    judged = zip(contents.channels, recognise(contents.channels, overrides=channels), strict=True)
+    kept = [
+        (c, v) for c, v in judged if v.modality or (len(c.samples) and (c.kind is None or contents.device == "text"))
+    ]
+    if not kept:
         raise PhysiofuseError(f"{shown(path)} has no column of samples. Check that it is the right file.")
-    fastest = max(found, key=lambda channel: channel.sfreq)
-    for row, verdict in enumerate(recognise(found, overrides=channels)):
+    fastest, found = max((channel for channel, _ in kept), key=lambda channel: channel.sfreq), []
+    for channel, verdict in kept:
         kinds.append(verdict.modality if verdict.modality in ELECTRICAL else "misc")
-        found[row] = _held(found[row], fastest)
-        unit, factor = parse_unit(found[row].unit) or ("", 1.0)
+        found.append(_held(channel, fastest))
+        unit, factor = parse_unit(channel.unit) or ("", 1.0)
         # FIF holds volts. A body signal without a unit is taken as microvolts, as everywhere else.
         if unit == "uV" or verdict.modality in ELECTRICAL:
-            found[row] = replace(found[row], samples=found[row].samples * (factor * 1e-6), unit="V")
+            found[-1] = replace(found[-1], samples=found[-1].samples * (factor * 1e-6), unit="V")
     with mne.use_log_level("error"):
-        info = mne.create_info([channel.name for channel in found], found[0].sfreq, kinds)
-        return mne.io.RawArray(np.stack([channel.samples for channel in found]), info), found
+        info = mne.create_info([channel.name for channel in found], fastest.sfreq, kinds)
+        raw = mne.io.RawArray(np.stack([channel.samples for channel in found]), info)
+        return raw.set_annotations(
+            mne.Annotations(*zip(*contents.events, strict=True)) if contents.events else None
+        ), found
 
 
 def _held(channel: Channel, fastest: Channel) -> Channel:
     """At the fastest channel's rate, since FIF has only one."""
-    rows = np.arange(len(fastest.samples)) // round(fastest.sfreq / channel.sfreq)
+    rows = (np.arange(len(fastest.samples)) * (channel.sfreq / fastest.sfreq) + 1e-9).astype(np.int64)
     return replace(channel, samples=channel.samples.take(rows, mode="clip"), sfreq=fastest.sfreq)
 
 
@@ -63,13 +77,8 @@ def save_fif(raw: Any, channels: Sequence[Channel], path: Path) -> None:
         raise PhysiofuseError(f"{shown(path)} cannot be written: {first_line(error)}. Choose another --out.") from None
 
 
-def stimulus_marks(raw: Any) -> np.ndarray:
-    """The `(n, 2)` onsets and offsets, in seconds from the first sample, of annotations or else of triggers."""
-    notes = raw.annotations
-    kept = np.array([not text.lower().startswith(("bad", "edge", "new segment")) for text in notes.description], bool)
-    onsets, durations = notes.onset[kept] - raw.first_time, notes.duration[kept]
-    if not len(onsets) and "stim" in raw.get_channel_types():
-        codes = raw.get_data("stim")[0].astype(np.int64) & 0xFFFF
-        onsets = (np.flatnonzero(np.diff(codes) > 0) + 1) / raw.info["sfreq"]
-        durations = np.zeros(len(onsets))
-    return np.stack([onsets, onsets + durations], axis=1)
+def stimulus_marks(events: Iterable[Event]) -> np.ndarray:
+    """The `(n, 2)` onsets and offsets of the events that are no mere bookkeeping. A trigger's code is a moment."""
+    marks = [event for event in events if not event.text.lower().startswith(("bad", "edge", "new segment"))]
+    periods = [(e.onset, e.onset + e.duration) for e in marks if not e.text.isdigit()]
+    return np.reshape(periods or [(e.onset, e.onset + e.duration * (e.duration >= 0.5)) for e in marks], (-1, 2))

@@ -1,22 +1,27 @@
 """One recording file in, one `Trial` out."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-from physiofuse.io.archives import Place, opened, visible
-from physiofuse.io.delimited import read_delimited, recording_lines
-from physiofuse.io.devices import empatica_e4, wfdb
-from physiofuse.io.edf import edf_spans, edf_start, open_edf
-from physiofuse.io.limits import check_samples
-from physiofuse.signals.mne_raw import annotation_notes, mne_contents, mne_start
-from physiofuse.signals.trial import Contents, Trial, assemble
-from physiofuse.support.errors import PhysiofuseError, first_line, shown
+from physiofuse.io import devices
+from physiofuse.io.archives import Place, Zipped, on_disk, visible
+from physiofuse.io.delimited import read_delimited
+from physiofuse.io.devices import biopac, embrace_plus, wfdb, xdf
+from physiofuse.io.edf import is_edf, read_edf
+from physiofuse.io.mne_files import main_file, nirx_header, read_with_mne
+from physiofuse.io.stream import Text
+from physiofuse.signals.contents import Contents
+from physiofuse.signals.trial import Trial, assemble
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 EDF_SUFFIXES = (".edf", ".bdf")
+_NO_RECORDING = re.compile(
+    r"(?i)(licen[cs]e|readme|info|changes|participants)(\.\w+)?|.*(\.(json|md|pdf|png|jpg|ini|db)|_(events|channels|scans)\.tsv)"
+)
 
 
 def read_recording(
@@ -38,46 +43,79 @@ def read_recording(
     `Trial.notes` names each channel that was left out, and why.
     """
     path = existing(path)
-    name = path.absolute().name if path.is_dir() else path.stem
-    return assemble(read_contents(opened(path), sfreq, encoding), name, modality=modality, overrides=channels)
+    name = path.absolute().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
+    return assemble(read_contents(path, sfreq, encoding), name, modality=modality, overrides=channels)
 
 
 def read_contents(path: Place, sfreq: float | None = None, encoding: str | None = None) -> Contents:
     """Every channel as the file or folder holds it."""
     if sfreq is not None and not 0 < sfreq < float("inf"):
         raise PhysiofuseError(f"sfreq={sfreq} for {shown(path)} is not a rate. Give a positive number of Hz.")
-    if path.suffix.lower() in TEXT_SUFFIXES and path.is_file():
-        lines, notes = recording_lines(path, encoding)
-        if (found := empatica_e4.read_file(path, lines, notes)) is None:
-            return read_delimited(path, lines, notes, sfreq)
-    else:
-        found = _read_other(path, encoding)
-    if sfreq and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found.channels):
+    try:
+        found = (_read_folder if path.is_dir() else _read_file)(path, sfreq, encoding)
+    except MemoryError:
+        raise PhysiofuseError(
+            f"Memory ran out while reading {shown(path)}. Split the recording, or use a machine with more."
+        ) from None
+    if sfreq and found.device != "text" and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found.channels):
         return replace(found, notes=[*found.notes, f"the file states its own rate, so sfreq={sfreq:g} was not used"])
     return found
 
 
-def _read_other(path: Place, encoding: str | None) -> Contents:
-    if path.is_dir():
-        folder = path
-        while len(children := visible(folder)) == 1 and children[0].is_dir():  # as archives often wrap one
-            folder = children[0]
-        if empatica_e4.is_folder(folder):
-            return empatica_e4.read_folder(folder, encoding)
-        if len(headers := [child for child in children if child.suffix == ".hea"]) == 1:
-            return wfdb.read_record(headers[0])
-    if not isinstance(path, Path) or (path.is_dir() and not path.suffix):
-        raise PhysiofuseError(
-            f"{shown(path)} is a folder, and no Empatica E4's or WFDB record's. "
-            "Give a recording in it, or a manifest that lists them."
-        )
+def _read_file(path: Place, sfreq: float | None, encoding: str | None) -> Contents:
+    with path.open("rb") as file:
+        start, suffix = file.read(256), path.suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise PhysiofuseError(f"{shown(path)} is a workbook. Save it as CSV.")
+    is_zip = suffix == ".zip" or start.startswith(b"PK\x03\x04")
+    if is_zip and isinstance(path, Path) and not (Zipped(path) / "[Content_Types].xml").is_file():
+        return _read_folder(Zipped(path), sfreq, encoding)
     if header := wfdb.header_of(path):
         return wfdb.read_record(header)
-    if path.suffix.lower() in EDF_SUFFIXES:
-        channels = [channel.load() for channel in open_edf(path)]
-        return Contents(channels, annotation_notes(edf_spans(path)), edf_start(path))
-    raw = read_raw(path)
-    return Contents(*mne_contents(raw), mne_start(raw))
+    if embrace_plus.is_file(start):
+        return embrace_plus.read([path])
+    if read := (
+        (read_edf if is_edf(start) or suffix in EDF_SUFFIXES else None)
+        or (xdf.read if xdf.is_file(start) else None)
+        or (biopac.read_acq if biopac.is_acq(start) or suffix == ".acq" else None)
+    ):
+        with on_disk(path.parent, [path.name]) as folder:
+            return read(folder / path.name)
+    if main := main_file(path):
+        stem = "" if main.suffix.lower() == ".hdr" else main.name.partition(".")[0]
+        with on_disk(main.parent, _named(main.parent, stem)) as folder:
+            return read_with_mne(folder / main.name, main)
+    if start.startswith(b"MATLAB"):
+        raise PhysiofuseError(
+            f"{shown(path)} is a MATLAB file, which may hold anything in any layout. Export it as CSV or EDF, or load "
+            "it yourself and make a physiofuse.Trial. For a known data set, use its reader, as in data=deap."
+        )
+    text = Text(path, encoding)
+    return devices.read_text(text, sfreq) or read_delimited(text, sfreq)
+
+
+def _named(folder: Place, stem: str) -> Iterator[str]:
+    return (file.name for file in visible(folder) if file.name.startswith(stem) and file.is_file())
+
+
+def _read_folder(folder: Place, sfreq: float | None, encoding: str | None) -> Contents:
+    """A device's folder, or one with a single recording. Archives often wrap theirs in others."""
+    if isinstance(folder, Path) and folder.suffix.lower() in (".mff", ".ds", ".mefd"):
+        return read_with_mne(folder, folder)
+    if found := devices.read_folder(folder, encoding):
+        return found
+    children = [child for child in visible(folder) if not _NO_RECORDING.fullmatch(child.name)]
+    headers = [child for child in children if child.suffix == ".hea"] or list(filter(None, [nirx_header(folder)]))
+    recordings = list(dict.fromkeys(headers or (main_file(child) or child for child in children)))
+    if len(recordings) == 1 and not (
+        isinstance(recordings[0], Path) and recordings[0].is_dir() and recordings[0].is_symlink()
+    ):
+        return (_read_folder if recordings[0].is_dir() else _read_file)(recordings[0], sfreq, encoding)
+    held = listed((child.name for child in recordings), 4) or "no recording"
+    raise PhysiofuseError(
+        f"{shown(folder)} is a folder of no known device, and holds {held}. "
+        "Give a recording in it, or a manifest that lists them."
+    )
 
 
 def existing(path: str | PathLike[str]) -> Path:
@@ -85,25 +123,3 @@ def existing(path: str | PathLike[str]) -> Path:
     if not path.exists():
         raise PhysiofuseError(f"{shown(path)} does not exist. Check the path.")
     return path
-
-
-def read_raw(path: Path) -> Any:
-    """The file as an `mne.io.Raw`, loaded."""
-    import mne
-
-    if path.suffix.lower() in (".eeg", ".vmrk") and path.with_suffix(".vhdr").exists():
-        path = path.with_suffix(".vhdr")
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods"):
-        raise PhysiofuseError(f"{shown(path)} is a workbook. Save it as CSV.")
-    try:
-        with mne.use_log_level("error"):
-            raw = mne.io.read_raw(path)
-            check_samples(path, int(raw.n_times) * len(raw.ch_names))
-            return raw.load_data()
-    except PhysiofuseError:
-        raise
-    except Exception as error:  # each of MNE's readers fails in its own way
-        raise PhysiofuseError(
-            f"{shown(path)} cannot be read: {first_line(error)}. Check that it is whole, with its companion "
-            "files, or export it as EDF, BDF, BrainVision, EEGLAB, FIF, SNIRF or CSV."
-        ) from None

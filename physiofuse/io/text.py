@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
 from physiofuse.io.archives import Place
 from physiofuse.support.errors import PhysiofuseError, shown
 
@@ -22,20 +24,32 @@ _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
 
 
 def read_lines(path: Place, encoding: str | None = None) -> tuple[list[str], list[str]]:
-    """The lines of a text file, and a note if its encoding had to be assumed."""
-    content, notes = path.read_bytes(), []
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    """The lines of a small text file, and a note if its encoding had to be assumed."""
+    content, notes = path.read_bytes(), list[str]()
+    return decoded(path, content, declared_encoding(path, content), encoding, notes).split("\n"), notes
+
+
+def declared_encoding(path: Place, start: bytes) -> str | None:
+    """The encoding that a file's first bytes show, if any."""
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise PhysiofuseError(f"{shown(path)} is a workbook or an archive, not text. Save it as CSV.")
-    declared = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if not declared and (head := content[:400]).count(0) > len(head) / 4:
-        declared = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    declared = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+    if not declared and (head := start[:400]).count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return declared
+
+
+def decoded(
+    path: Place, content: bytes, declared: str | None, encoding: str | None, notes: list[str], before: int = 0
+) -> str:
+    """`content` with plain line ends. `before` is the number of lines above it."""
     if not declared and b"\0" in content.rstrip(b"\0\x1a"):
         raise _binary(path)
     try:
         text = content.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
         if not encoding and declared in (None, "utf-8") and len(re.findall(rb"[\xc2-\xc5][\x80-\xbf]", content)) > 1:
-            line = content.count(b"\n", 0, error.start) + 1
+            line = content.count(b"\n", 0, error.start) + 1 + before
             raise PhysiofuseError(
                 f"{shown(path)}, line {line}: a byte is not UTF-8, though other lines are. Retype that line, "
                 "or name the file's code page with the encoding setting."
@@ -47,22 +61,26 @@ def read_lines(path: Place, encoding: str | None = None) -> tuple[list[str], lis
                 f"{shown(path)} is not text in {declared or encoding or 'UTF-8 or Windows-1252'}. "
                 "Save it as UTF-8, or name its code page with the encoding setting."
             ) from None
-        if not encoding:
-            notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; the encoding setting names another")
+        note = f"{path.name} is not UTF-8 and was read as Windows-1252; the encoding setting names another"
+        notes += [note] * (not encoding and note not in notes)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise _binary(path)
     if "\r\r" in text:
         text = re.sub(r"\r+\n", "\n", text)
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), notes
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _binary(path: Place) -> PhysiofuseError:
-    return PhysiofuseError(f"{shown(path)} holds binary data, not text. Check that it is the right file.")
+    return PhysiofuseError(
+        f"{shown(path)} holds binary data of no format that physiofuse reads. Export it as EDF or CSV."
+    )
 
 
 def clean(cell: str) -> str:
     """A cell without padding, invisible characters, or the wrappers that keep a spreadsheet from converting it."""
+    if cell.isascii() and cell.isprintable() and "=" not in cell:
+        return " ".join(cell.split())
     cell = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f]", "", cell)
     cell = " ".join(unicodedata.normalize("NFC", cell).translate(_INVISIBLE).split())
     return re.sub(r'^="(.*)"$', r"\1", cell)
@@ -81,6 +99,14 @@ def split(line: str, delimiter: str) -> list[str]:
         return [clean(cell) for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
     except csv.Error:
         return [line]
+
+
+def line_count(block: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # several times quicker than bytes.count
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(DELIMITERS + ' "\xa0')
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:

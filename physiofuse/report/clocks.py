@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from physiofuse.clocks.matching import Match
-from physiofuse.report.style import BLUE, GREY, ORANGE, grid, shortened, styled
+from physiofuse.report.style import BLUE, GREY, ORANGE, grid, styled
+from physiofuse.support.errors import shortened
 
 _SHOWN_S, _MOST_POINTS = 60, 4000
 

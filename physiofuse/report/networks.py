@@ -8,7 +8,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from physiofuse.evaluation.runs import Run
-from physiofuse.report.style import grid, of_run, shortened
+from physiofuse.report.style import grid, of_run
+from physiofuse.support.errors import shortened
 
 _STEPS, _EDGES = 6, 40
 

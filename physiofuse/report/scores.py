@@ -7,7 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from physiofuse.evaluation.metrics import balanced_accuracy, confusions, probability_columns
 from physiofuse.evaluation.runs import Run
-from physiofuse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, grid, of_run, shortened, styled
+from physiofuse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, grid, of_run, styled
+from physiofuse.support.errors import shortened
 from physiofuse.support.ordering import natural_order
 
 

@@ -51,11 +51,6 @@ def of_run(draw: Callable[[Run], Figure]) -> Callable[[Run | str | Path], Figure
     return styled(opened)
 
 
-def shortened(name: str, width: int) -> str:
-    """With its middle left out if it is too long, since names often differ only at the end."""
-    return name if len(name) <= width else f"{name[: width // 2]}…{name[-(width - 1) // 2 :]}"
-
-
 def grid(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
     """A figure of `width` by `height` inches, and its `(rows, columns)` axes."""
     figure = Figure((width, height), layout="constrained")

@@ -10,25 +10,36 @@ import numpy as np
 from pydantic import AfterValidator
 
 from physiofuse.signals.montage import bare, electrode
-from physiofuse.signals.units import UNKNOWN, parse_unit
+from physiofuse.signals.units import UNSCALED, parse_unit
 from physiofuse.support.errors import PhysiofuseError, suggestion
 
 MODALITIES = ("eeg", "eog", "emg", "ecg", "eda", "bvp", "resp", "temp", "fnirs", "hr")
 ON_REQUEST = ("acc", "spo2", "pupil")
 """Read like the others, as a user's own `aux_NAME` are, but used only where they are asked for."""
 ELECTRICAL = ("eeg", "eog", "emg", "ecg")
-IGNORE, BAD = "ignore", "bad"
+IGNORE, BAD, REPEAT, UNNAMED, COUNTING, STATUS = "ignore", "bad", "repeat", "unnamed", "counting", "status"
+UNRECOGNISED = "not recognised"
+_SETTLE = "; if it is a signal, name its modality with the channels setting"
+_LEFT_OUT = {
+    IGNORE: "not a body signal",
+    BAD: "marked as bad in the file",
+    REPEAT: "another form of a signal that is read already, or derived from one",
+    UNNAMED: UNRECOGNISED,
+    COUNTING: f"rises like a counter or a clock{_SETTLE}",
+    STATUS: f"takes few values, like a status or a marker{_SETTLE}",
+}
+"""The kinds by which a reader sets a channel aside, and the reason that it gives."""
 
 _SPELLINGS = {"gsr": "eda", "ppg": "bvp"}
 # Each pattern must equal one word of the name. The order settles names such as `ECG HR` and `EEG EOG1`.
 _WORDS = {
     "hr": r"hr|heart ?rate|pulse ?rate|bpm",
-    "eog": r"[a-z]{0,2}eog[a-z]{0,5}|loc|roc",
+    "eog": r"[a-z]{0,2}eog[a-z]{0,5}|loc|roc|[hv]eo[lrud]?",
     "emg": r"[a-z]{0,2}emg[a-z]{0,5}|chin|zygo(maticus)?|corrugator|trapezius",
     "ecg": r"e[ck]g[a-z]{0,5}",
     "eda": r"eda|gsr|scl|scr|skin ?(conductance|resistance)|electrodermal|galvanic",
     "bvp": r"bvp|ppg|pleth?|plethysmogra(ph|m)|pulse",
-    "resp": r"resp|rsp|respiration|respiratory|breath(ing)?|airflow|thorax|abdomen",
+    "resp": r"resp|rsp|respiration|respiratory|breath(ing)?|airflow|thor(ax)?|thoracic|abdo?|abdom(en|inal)",
     "temp": r"temp|temperature|skt|skin ?temp",
     "fnirs": r"hbo|hbr|hhb|f?nirs",
 }
@@ -43,10 +54,14 @@ _LEAD, _LEAD_BESIDE = re.compile(r"(lead[ _]?)?(i{2,3}|mli{1,3}|av[rlf]|mcl\d)|l
 _NOT_A_SIGNAL = (
     r"status|stim?|stimulus|trig(ger)?s?|markers?|events?|annotations?|labels?|index|counter|samples?|"
     r"time|timestamps?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
-    r"impedance|quality|cq"
+    r"impedance|quality|cq|interpolated|hsi|rssi|packets?|seq(uence)?"
 )
 _DERIVED = r"peaks?|troughs?|onsets?|offsets?|phase|rate|recovery|risetime|keys?|rt"
+_TRIGGER = re.compile(
+    r"(status|stim?|stimulus|trig(ger)?s?|markers?|events?|labels?|conditions?)([ _]?(channel|code|id|\d+))?", re.I
+)
 _OFF_SCALP = re.compile(r"[am][12]|ref|gnd|cms|drl", re.I)
+_SLEEP_EOG = re.compile(r"E[12] ?[-:] ?([AM][12]|Fpz)", re.I)
 _NUMBERED = re.compile(r"([A-I]) ?(\d{1,3})")
 
 
@@ -90,9 +105,6 @@ class Verdict:
     reason: str = ""
 
 
-UNRECOGNISED = "not recognised"
-
-
 def recognise(
     channels: Sequence[Channel], *, modality: str | None = None, overrides: Mapping[str, str] | None = None
 ) -> list[Verdict]:
@@ -126,6 +138,20 @@ def recognise(
     ]
 
 
+def by_default(channel: Channel, kind: str | None) -> Channel:
+    """`channel` as `kind`, unless its name says what it is."""
+    return replace(channel, kind=kind) if _judge(channel, False).reason == UNRECOGNISED else channel
+
+
+def modality_of(name: str, unit: str = "") -> str | None:
+    return _judge(Channel(name, np.empty(0), 1.0, unit), False).modality
+
+
+def is_trigger(name: str) -> bool:
+    """Whether a channel of this name holds the codes of events."""
+    return bool(_TRIGGER.fullmatch(name.strip()))
+
+
 def is_lead(name: str) -> bool:
     """Whether an ECG lead may have this name."""
     return bool(_LEAD.fullmatch(name) or _LEAD_BESIDE.fullmatch(name))
@@ -147,7 +173,7 @@ def _matches(name: str, pattern: str) -> bool:
 def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
     name = channel.name.strip()
     for pattern, target in overrides.items():
-        if not _matches(name, pattern):
+        if not _matches(name, pattern) or not len(channel.samples):  # a column of text has none
             continue
         if target.lower() == IGNORE:
             return Verdict(None, name, "ignored on request")
@@ -164,10 +190,9 @@ def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
 def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
     name = channel.name.strip()
     words = " ".join(re.findall(r"[a-z]+", name.lower()))
-    if channel.kind == BAD:
-        return Verdict(None, name, "marked as bad in the file")
-    if channel.kind == IGNORE or not name:
-        return Verdict(None, name, "not a body signal")
+    if channel.kind in _LEFT_OUT or not name:
+        return Verdict(None, name, _LEFT_OUT.get(channel.kind or "", _LEFT_OUT[IGNORE]))
+    apart = " ".join(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
     patterns = (_WORDS | _WORDS_ON_REQUEST).items()
     named = next((m for m, pattern in patterns if re.search(rf"\b({pattern})\b", words)), None)
     if channel.kind not in (None, "eeg"):
@@ -176,12 +201,16 @@ def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
         verdict = Verdict("eeg", name)
     elif site := electrode(name):
         verdict = Verdict("eeg", site)
-    elif re.search(rf"\b({_NOT_A_SIGNAL})\b", words):
+    elif re.search(rf"\b({_NOT_A_SIGNAL})\b", f"{words} {apart}"):
         return Verdict(None, name, "not a body signal")
     elif named not in (None, "hr") and re.search(rf"\b({_DERIVED})\b", words):
         return Verdict(None, name, "named like a measure or a response, not a recorded signal")
     elif named:
         verdict = Verdict(named, re.sub(r"^(\w+) \1$", r"\1", name))
+    elif _SLEEP_EOG.fullmatch(name):
+        verdict = Verdict("eog", name)
+    elif bare(name).upper() in ("CB1", "CB2"):  # Neuroscan's, over the cerebellum
+        verdict = Verdict("eeg", bare(name).upper())
     elif _OFF_SCALP.fullmatch(bare(name)):
         return Verdict(None, name, "a reference electrode off the scalp")
     elif len(pair := [electrode(part) for part in bare(name).split("-")]) == 2 and all(pair):
@@ -194,6 +223,6 @@ def _judge(channel: Channel, numbered_cap: bool) -> Verdict:
         return Verdict(None, name, UNRECOGNISED)
     unit, _ = parse_unit(channel.unit) or (channel.unit, 1.0)
     expected = "uV" if verdict.modality in ELECTRICAL else "bpm" if verdict.modality == "hr" else unit
-    if unit not in (expected, UNKNOWN):
+    if unit not in (expected, *UNSCALED):
         return Verdict(None, name, f"named like {verdict.modality}, but not in its unit")
     return verdict

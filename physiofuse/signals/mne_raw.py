@@ -2,15 +2,19 @@
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from physiofuse.signals.channels import BAD, IGNORE, Channel
-from physiofuse.signals.units import UNKNOWN, parse_unit
+from physiofuse.signals.contents import Contents, Event, status_events
+from physiofuse.signals.haemoglobin import haemoglobin
+from physiofuse.signals.units import UNKNOWN, UNSCALED, field_text, parse_unit
+from physiofuse.support.errors import PhysiofuseError
 
 _UNITS_LINE = re.compile(r"\n?Units: (\{.*\})\Z")
 _MNE_KINDS = {"eog": "eog", "emg": "emg", "ecg": "ecg", "gsr": "eda", "resp": "resp", "temperature": "temp"}
@@ -24,7 +28,7 @@ def mne_channels(raw: Any) -> list[Channel]:
 
     si_units = {FIFF.FIFF_UNIT_V: "V", FIFF.FIFF_UNIT_S: "S", FIFF.FIFF_UNIT_CEL: "degC"}
     from_edf = Path(next(iter(raw.filenames), None) or "").suffix.lower() in (".edf", ".bdf", ".gdf")
-    channels, recorded = [], _recorded_units(raw)
+    channels, recorded, to_volts = [], _recorded_units(raw), edf_voltages(raw)
     for info, kind, samples in zip(raw.info["chs"], raw.get_channel_types(), raw.get_data(), strict=True):
         unit = si_units.get(info["unit"], "")
         # MNE has no public record of the unit that a file declared, and labels most channels as volts.
@@ -34,8 +38,10 @@ def mne_channels(raw: Any) -> list[Channel]:
             unit = str(declared)
         elif quantity in ("uV", "uS"):
             unit = str(quantity)[1]
-        elif quantity == UNKNOWN and kind == "misc":
+        elif quantity in UNSCALED and kind == "misc":
             unit = "other"
+        if info["ch_name"] in to_volts:
+            samples, unit = samples * to_volts[info["ch_name"]], "V"
         unit = str(recorded.get(info["ch_name"], unit))
         if kind in ("hbo", "hbr"):
             samples, unit = samples * 1e6, "uM"
@@ -46,17 +52,21 @@ def mne_channels(raw: Any) -> list[Channel]:
     return channels
 
 
-def _haemoglobin(raw: Any) -> Any:
-    """`raw` with any fNIRS intensity or optical density converted by the modified Beer-Lambert law."""
-    if not {"fnirs_cw_amplitude", "fnirs_od"} & set(raw.get_channel_types()):
-        return raw
-    import mne
-    from mne.preprocessing import nirs
-
-    with mne.use_log_level("error"):
-        if "fnirs_cw_amplitude" in raw.get_channel_types():
-            raw = nirs.optical_density(raw)
-        return nirs.beer_lambert_law(raw)
+def edf_voltages(raw: Any) -> dict[str, float]:
+    """The factor to volts of each channel whose EDF unit, such as `UV` or `nV`, MNE has taken for volts."""
+    path = Path(next(iter(raw.filenames), None) or "")
+    if path.suffix.lower() not in (".edf", ".bdf") or not path.is_file() or _recorded_units(raw):
+        return {}
+    with path.open("rb") as file:
+        count = int(file.read(256)[252:].strip(b" \0"))
+        units = np.frombuffer(file.read(104 * count)[96 * count :], "S8")
+    extras, factors = raw._raw_extras[0], {}  # MNE has no public record of the factor that it applied
+    for name, place in zip(raw.ch_names, raw._read_picks[0], strict=True):
+        if place < len(extras["sel"]) and extras["units"][place] == 1:
+            quantity, factor = parse_unit(field_text(units[extras["sel"][place]])) or (UNKNOWN, 1.0)
+            if quantity == "uV":
+                factors[name] = factor * 1e-6
+    return factors
 
 
 def record_units(raw: Any, channels: Sequence[Channel]) -> None:
@@ -74,18 +84,39 @@ def _recorded_units(raw: Any) -> dict[str, Any]:
     return {}
 
 
-def mne_contents(raw: Any) -> tuple[list[Channel], list[str]]:
-    """The channels that a trial is made from, and notes."""
-    spans = zip(raw.annotations.description, raw.annotations.duration, strict=True)
-    return mne_channels(_haemoglobin(raw)), annotation_notes(spans)
+def mne_contents(source: Any) -> Contents:
+    """Those of an `mne.io.Raw`, or of `mne.Epochs` end to end."""
+    if not hasattr(source, "n_times"):
+        return _epoch_contents(source)
+    raw, notes = haemoglobin(source)
+    start = raw.info["meas_date"]
+    return Contents(mne_channels(raw), notes, start and start.timestamp() + raw.first_time, mne_events(raw), "MNE")
 
 
-def mne_start(raw: Any) -> float | None:
-    """When the first sample was taken, in Unix seconds."""
-    return None if raw.info["meas_date"] is None else raw.info["meas_date"].timestamp() + raw.first_time
+def mne_events(raw: Any) -> list[Event]:
+    """Annotations, and the codes of trigger channels."""
+    marks = raw.annotations
+    onsets = (marks.onset - raw.first_time).tolist()
+    events = list(map(Event, onsets, marks.duration.tolist(), map(str, marks.description)))
+    triggers = [name for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True) if kind == "stim"]
+    for name in [name for name in triggers if name in ("STI101", "STI 014")][
+        :1
+    ] or triggers:  # those two sum up the rest
+        events += status_events(raw.get_data([raw.ch_names.index(name)])[0], raw.info["sfreq"])
+    return sorted(events)
 
 
-def annotation_notes(spans: Iterable[tuple[str, float]]) -> list[str]:
-    """A note on the spans, each a text and its seconds, that MNE would reject."""
-    seconds = sum(duration for text, duration in spans if text.lower().startswith("bad"))
-    return [f"{seconds:.3g} s are annotated as bad, and are used all the same"] if seconds else []
+def _epoch_contents(epochs: Any) -> Contents:
+    import mne
+
+    with mne.use_log_level("error"):
+        epochs = epochs.copy().load_data()
+        if not len(epochs):
+            raise PhysiofuseError("it holds no epochs. Check what was dropped")
+        found = mne_contents(mne.io.RawArray(np.concatenate(epochs.get_data(copy=False), axis=1), epochs.info))
+    names = {code: name for name, code in epochs.event_id.items()}
+    length, samples = len(epochs.times) / epochs.info["sfreq"], epochs.events[:, 0]
+    events = [Event(n * length, length, str(names.get(code, code))) for n, code in enumerate(epochs.events[:, 2])]
+    is_counted = np.array_equal(np.diff(samples), np.ones(len(samples) - 1))  # as epochs made from an array are
+    onsets = np.arange(len(samples)) * length if is_counted else samples / float(np.ravel(epochs._raw_sfreq)[0])
+    return replace(found, start_time=None, events=events, epoch_onsets=tuple(onsets.tolist()))

@@ -30,8 +30,8 @@ def _montage(name: str) -> dict[str, tuple[str, np.ndarray]]:
 
 
 def bare(name: str) -> str:
-    """A channel name without its `EEG` prefix, its reference and padding dots."""
-    name = re.sub(r"^eeg[\s:_.-]*(?=[a-z])", "", name.strip(), flags=re.I).strip(". ")
+    """A channel name without its `EEG` or `RAW` prefix, its reference and padding dots."""
+    name = re.sub(r"^(eeg[\s:_.-]*|raw[_ ])(?=[a-z])", "", name.strip(), flags=re.I).strip(". ")
     return _REFERENCE.sub("", name).strip(". ")
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from physiofuse.signals import heart, periods
 from physiofuse.signals.channels import ELECTRICAL
+from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal
+from physiofuse.signals.units import COUNTS
 from physiofuse.support.errors import listed
 
 # Wide, since some data sets give a temperature as its change, and a saturation as a fraction.
@@ -17,7 +19,7 @@ _STUCK_S = 1.0
 def screened(signal: Signal, modality: str) -> tuple[Signal, list[str]]:
     """`signal` with such samples as NaN, and a note on them."""
     data = signal.data
-    if modality in _POSSIBLE:
+    if modality in _POSSIBLE and signal.unit != COUNTS:
         low, high = _POSSIBLE[modality]
         wrong, cause = (data < low) | (data > high), "impossible values"
     elif modality == "eda":
@@ -40,6 +42,20 @@ def beat_notes(signal: Signal, modality: str) -> list[str]:
     if signal.sfreq < heart.MIN_SFREQ.get(modality, np.inf):
         return []
     return heart.beats_of(signal.data, signal.sfreq, modality).notes(modality, signal.channels)
+
+
+def poor_periods(signal: Signal, modality: str) -> np.ndarray:
+    """Where samples were recorded, and the sensor is off or shows no clear beats."""
+    missing = np.isnan(signal.data).all(axis=0)
+    found = periods.runs(np.isnan(screened(signal, modality)[0].data).all(axis=0) & ~missing, signal.sfreq)
+    if signal.sfreq < heart.MIN_SFREQ.get(modality, np.inf) or not (
+        whole := repair(signal, modality, most_missing=1).signal
+    ):
+        return found
+    poor = periods.shared(
+        [heart.beats_of(whole.data, signal.sfreq, modality).poor, periods.runs(~missing, signal.sfreq)]
+    )
+    return np.concatenate([found, poor])
 
 
 def _lasting(marked: np.ndarray, sfreq: float, seconds: float = _STUCK_S) -> np.ndarray:

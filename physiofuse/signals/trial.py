@@ -2,23 +2,25 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from physiofuse.signals.channels import (
     MODALITIES,
+    REPEAT,
     UNRECOGNISED,
-    Channel,
     in_order,
     modality_name,
     recognise,
     unused_overrides,
 )
-from physiofuse.signals.mne_raw import mne_contents, mne_start
+from physiofuse.signals.contents import Contents, Event
+from physiofuse.signals.mne_raw import mne_contents
+from physiofuse.signals.plausibility import repeats, unit_notes
 from physiofuse.signals.units import UNKNOWN, normalise
 from physiofuse.support.errors import PhysiofuseError, listed
 
@@ -75,14 +77,6 @@ class Signal:
         return [hashlib.sha256(piece.data).hexdigest()[:12] for piece in pieces if len(np.unique(piece)) >= 24]
 
 
-class Event(NamedTuple):
-    """A mark in a recording, in seconds from its start."""
-
-    onset: float
-    duration: float
-    text: str
-
-
 @dataclass(frozen=True, eq=False)
 class Trial:
     """Signals by modality, all starting at time 0, with what is known about them.
@@ -91,7 +85,7 @@ class Trial:
 
     `start_time` is time 0 in Unix seconds, where the file states it; one without a time zone is taken as UTC.
     `onset` is the seconds of its recording that came before the trial. `order` ranks a subject's recordings in
-    time, for a source that does not yield them so.
+    time, for a source that does not yield them so. `device` and `epoch_onsets` are as in `Contents`.
     """
 
     signals: Mapping[str, Signal]
@@ -106,6 +100,8 @@ class Trial:
     events: tuple[Event, ...] = ()
     onset: float = 0.0
     order: int = 0
+    device: str = ""
+    epoch_onsets: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for part in ("signals", "baseline"):
@@ -133,6 +129,7 @@ class Trial:
             start_time=None if self.start_time is None else self.start_time + start,
             events=tuple(e._replace(onset=e.onset - start) for e in self.events if start <= e.onset < stop),
             onset=self.onset + start,
+            epoch_onsets=(),
         )
 
     def usual_signals(self) -> dict[str, Signal]:
@@ -142,20 +139,13 @@ class Trial:
     @classmethod
     def from_mne(cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None) -> "Trial":
         """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
-        source = raw.filenames[0] if raw.filenames else None
+        source = next(iter(getattr(raw, "filenames", ())), None)
         name = Path(source).stem if source else "raw"
-        found, notes = mne_contents(raw)
-        return assemble(Contents(found, notes, mne_start(raw)), name, modality=modality, overrides=channels)
-
-
-@dataclass(frozen=True)
-class Contents:
-    """What a reader finds in a file. All channels start at time 0, which is `start_time` in Unix seconds."""
-
-    channels: Sequence[Channel]
-    notes: Sequence[str] = ()
-    start_time: float | None = None
-    events: Sequence[Event] = ()
+        try:
+            contents = mne_contents(raw)
+        except PhysiofuseError as error:
+            raise PhysiofuseError(f"recording {name}: {error}.") from None
+        return assemble(contents, name, modality=modality, overrides=channels)
 
 
 def assemble(
@@ -170,7 +160,13 @@ def assemble(
     doubted: dict[str, list[str]] = defaultdict(list)
     groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = defaultdict(dict)
     channels = contents.channels
-    for channel, verdict in zip(channels, recognise(channels, modality=modality, overrides=overrides), strict=True):
+    verdicts = recognise(channels, modality=modality, overrides=overrides)
+    if repeated := repeats(
+        [channel for channel, verdict in zip(channels, verdicts, strict=True) if verdict.modality == "eda"]
+    ):
+        channels = [replace(channel, kind=REPEAT) if id(channel) in repeated else channel for channel in channels]
+        verdicts = recognise(channels, modality=modality, overrides=overrides)
+    for channel, verdict in zip(channels, verdicts, strict=True):
         if verdict.modality is None:
             left_out[verdict.reason].append(channel.name.strip() or "(no name)")
             continue
@@ -187,18 +183,18 @@ def assemble(
         for other in by_format.values():
             if other is not group:
                 left_out[f"another rate or unit than the other {kind} channels"] += other
-        data = np.stack(list(group.values()), dtype=np.float32)
-        if unit == UNKNOWN and kind == "eeg" and _looks_like_volts(data):
-            notes.append("eeg has no unit and looks like volts; to have it converted, name it as in Fp1 (V)")
+        rows, longest = list(group.values()), max(map(len, group.values()))
+        data = np.empty((len(rows), longest), np.float32)
+        for row, samples in zip(data, rows, strict=True):
+            row[: len(samples)], row[len(samples) :] = samples, np.nan  # two streams need not end together
+        notes += unit_notes(kind, data, sfreq, unit)
         signals[kind] = Signal(data, sfreq, tuple(group), unit)
     for reason, names in left_out.items():
         remedy = "; name their modality with the channels setting" if reason == UNRECOGNISED else ""
         if reason:  # none is given for the other modalities when one was asked for
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
     notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
-    return Trial(signals, id=name, notes=tuple(notes), start_time=contents.start_time, events=tuple(contents.events))
-
-
-def _looks_like_volts(data: np.ndarray) -> bool:
-    spreads = [finite.std() for row in data if (finite := row[np.isfinite(row)]).size]
-    return bool(spreads) and 0 < np.median(spreads) < 1e-3
+    if seconds := sum(event.duration for event in contents.events if event.is_bad):
+        notes.append(f"{seconds:.3g} s are annotated as bad")
+    about: Any = {key: getattr(contents, key) for key in ("start_time", "device", "epoch_onsets")}
+    return Trial(signals, id=name, notes=tuple(notes), events=tuple(contents.events), **about)

@@ -5,7 +5,8 @@ import unicodedata
 
 import numpy as np
 
-UNKNOWN = "a.u."
+UNKNOWN, COUNTS = "a.u.", "counts"
+UNSCALED = (UNKNOWN, COUNTS)
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
 _PREFIXES |= {"k": 1e3, "kilo": 1e3, "mega": 1e6}
@@ -16,8 +17,9 @@ _OTHERS = {
     "K": r"k(elvin)?",
     "bpm": r"bpm|(beats|1)? ?(/|per) ?min(ute)?",
     "g": r"g",
-    "m/s2": r"m ?/ ?s(\^?2|/s)",
-    UNKNOWN: r"|nu|n/?a|none|-+|a\.?u\.?|counts?|raw|adc|\?+",
+    "m/s2": r"m ?/ ?\(?s(ec)?(\^?2|/s)\)?",
+    COUNTS: r"counts?|adc",
+    UNKNOWN: r"|nu|n/?a|none|no[ _]units?|-+|a\.?u\.?|raw|\?+",
 }
 
 
@@ -31,6 +33,15 @@ def parse_unit(text: str) -> tuple[str, float] | None:
             is_mega = unit == "ohm" and found[1] == "m" and spelled[0] == "M"
             return unit, factor * (1e6 if is_mega else _PREFIXES[found[1]])
     return next(((unit, 1.0) for unit, pattern in _OTHERS.items() if re.fullmatch(pattern, lower)), None)
+
+
+def field_text(field: bytes) -> str:
+    """A field of a binary header, in whichever encoding its micro sign was written."""
+    field = field.replace(b"\x83\xca", b"u")  # Shift JIS
+    try:
+        return field.decode("utf-8").strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip(" \0")
 
 
 def normalise(samples: np.ndarray, unit: str) -> tuple[np.ndarray, str]:

@@ -39,6 +39,8 @@ def suggestion(given: str, allowed: Iterable[str]) -> str:
 def first_line(error: BaseException) -> str:
     """What a library's exception says, short enough to quote."""
     lines = str(error).strip().splitlines()
+    if lines and lines[0].rstrip().endswith(":"):  # what it announces follows
+        lines = [" ".join(" ".join(lines[:8]).split()).rstrip(":")]
     return lines[0][:200].rstrip(".") if lines else type(error).__name__
 
 
@@ -54,3 +56,8 @@ def require(package: str, extra: str) -> None:
     """Raise unless an optional dependency is installed."""
     if importlib.util.find_spec(package) is None:
         raise PhysiofuseError(f'This needs {package}. In the checkout, run: pip install ".[{extra}]"')
+
+
+def shortened(name: str, width: int) -> str:
+    """With its middle left out if it is too long, since names often differ only at the end."""
+    return name if len(name) <= width else f"{name[: width // 2]}…{name[-(width - 1) // 2 :]}"

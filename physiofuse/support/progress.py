@@ -25,6 +25,23 @@ _bars = Progress(
 )
 
 
+@contextmanager
+def library_notes(name: str, level: int) -> Iterator[list[str]]:
+    """What a library logs at `level` or above, as a list and not on the terminal."""
+    library, notes = logging.getLogger(name), list[str]()
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            notes.append(record.getMessage().partition("\n")[0][:200].rstrip("."))
+
+    before = library.handlers, library.propagate
+    library.handlers, library.propagate = [Collector(level)], False
+    try:
+        yield notes
+    finally:
+        library.handlers, library.propagate = before
+
+
 def hide_bars() -> None:
     """For a worker, which shares the terminal of the process that draws them."""
     _bars.disable = True

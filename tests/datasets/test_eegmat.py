@@ -75,3 +75,10 @@ def test_real_files_give_a_minute_of_19_electrodes_and_ecg(real_data):
             "eeg": (19, 30000),
             "ecg": (1, 30000),
         }
+
+
+def test_real_files_lose_their_padding_at_full_length(real_data):
+    data = configure(
+        "data=eegmat", f"data.root={real_data / 'eegmat'}", "data.duration_s=null", "data.subjects=[0]"
+    ).data
+    assert [trial.duration for trial in data.trials()] == [180, 60]

@@ -143,4 +143,4 @@ def test_periods_annotated_as_bad_are_noted(tmp_path, name):
     if name:
         (raw.save if name.endswith("fif") else raw.export)(tmp_path / name, verbose="error")
     trial = read_recording(tmp_path / name) if name else Trial.from_mne(raw)
-    assert trial.notes == ("3 s are annotated as bad, and are used all the same",)
+    assert trial.notes == ("3 s are annotated as bad",)

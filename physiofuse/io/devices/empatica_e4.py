@@ -1,21 +1,17 @@
 """Empatica E4: a CSV file per signal, whose first row is the start and whose second is the rate."""
 
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-
-import numpy as np
 
 from physiofuse.io.archives import Place, visible
-from physiofuse.io.delimited import read_columns, recording_lines
 from physiofuse.io.header import Header
-from physiofuse.io.limits import check_samples
-from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, split, to_number
-from physiofuse.io.timestamps import unix_time
+from physiofuse.io.parsing import read_body
+from physiofuse.io.stream import Text
+from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, read_lines, split, to_number
+from physiofuse.io.timestamps import moment, unix_time
 from physiofuse.signals.channels import Channel
-from physiofuse.signals.trial import Contents, Event
+from physiofuse.signals.contents import Contents, Event, from_one_start
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 # By the word in a file's name: its rate, modality, channels, unit, and the factor to that unit.
@@ -27,7 +23,7 @@ _SIGNALS = {
     "ACC": (32, "acc", ("ACC_x", "ACC_y", "ACC_z"), "g", 1 / 64),
 }
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*")
-_ENDS_TOGETHER_S, _ONE_SESSION_S = 15, 600
+_ONE_SESSION_S = 600
 
 
 @dataclass(frozen=True)
@@ -49,14 +45,14 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
     for file in _files(folder):
         if (word := _word(file)) not in (*_SIGNALS, "TAGS"):
             continue
-        lines, found = recording_lines(file, encoding)
+        text = Text(file, encoding)
         if word == "TAGS":
-            tags += _tags(file, lines)
+            tags += _tags(file, read_lines(file, encoding)[0])
         elif word in parts:
             raise PhysiofuseError(f"{shown(folder)} has several {word} files. Give a folder with one recording.")
-        elif len(_rows(lines, 3)) < 3:
+        elif len(_rows(text.head, 3)) < 3:
             notes.append(f"left out {file.name}: it holds no samples")
-        elif (part := read_file(file, lines, found)) is None:
+        elif (part := read_text(text)) is None:
             raise PhysiofuseError(
                 f"{shown(file)} does not open with a start time and a rate, as Empatica's files do. "
                 "Export it again, or give the file by itself."
@@ -65,41 +61,38 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
             parts[word] = part
     if not parts:
         raise PhysiofuseError(f"{shown(folder)} holds no samples in {listed(_SIGNALS)}. Export it again.")
-    start = min(part.start_time or 0 for part in parts.values())
-    channels = []
+    earliest = min(part.start_time or 0 for part in parts.values())
     for word, part in parts.items():
-        if (late := (part.start_time or 0) - start) > _ONE_SESSION_S:
+        if (late := (part.start_time or 0) - earliest) > _ONE_SESSION_S:
             raise PhysiofuseError(
                 f"In {shown(folder)}, {word} starts {late:.0f} s after another signal. Give the files of one recording."
             )
-        channels += [_padded(channel, late, 0) for channel in part.channels]
         notes += part.notes
-    end = max(len(channel.samples) / channel.sfreq for channel in channels)
-    lacking = [end - len(channel.samples) / channel.sfreq for channel in channels]
-    channels = [_padded(c, 0, s) if s > _ENDS_TOGETHER_S else c for c, s in zip(channels, lacking, strict=True)]
-    return Contents(channels, notes, start, [Event(tag - start, 0.0, "tag") for tag in tags])
+    channels, start = from_one_start(
+        [(each, part.start_time or 0) for part in parts.values() for each in part.channels]
+    )
+    return Contents(channels, notes, start, [Event(tag - start, 0.0, "tag") for tag in tags], "Empatica E4")
 
 
-def read_file(path: Place, lines: list[str], notes: Sequence[str]) -> Contents | None:
-    """One signal, or None if this is no file of an E4."""
-    if (head := _head(path, lines)) is None:
-        if _word(path) in ("IBI", "TAGS") and any(_moment(row[0]) for _, row, _ in _rows(lines, 1) if row):
+def read_text(text: Text) -> Contents | None:
+    """One signal."""
+    path, word = text.path, _word(text.path)
+    if (head := _head(path, text.head)) is None:
+        if word in ("IBI", "TAGS") and any(_moment(row[0]) for _, row, _ in _rows(text.head, 1) if row):
             raise PhysiofuseError(f"{shown(path)} lists events, not samples. Give the E4's folder, or its BVP.csv.")
         return None
-    word = _word(path)
-    if word not in _SIGNALS or len(_SIGNALS[word][2]) != head.width:
-        fitting = [name for name, about in _SIGNALS.items() if (about[0], len(about[2])) == (head.sfreq, head.width)]
-        word = fitting[0] if len(fitting) == 1 else ""
+    named = word in _SIGNALS and len(_SIGNALS[word][2]) == head.width
+    fitting = [name for name, about in _SIGNALS.items() if (about[0], len(about[2])) == (head.sfreq, head.width)]
+    word = word if named else fitting[0] if len(fitting) == 1 else ""
     unnamed = (0, None, tuple(f"ch{number + 1}" for number in range(head.width)), "", 1.0)
     _, kind, names, unit, factor = _SIGNALS.get(word, unnamed)
-    columns = read_columns(path, lines, replace(head.header, names=list(names)))
-    check_samples(path, columns.size)
-    channels = [Channel(name, row * factor, head.sfreq, unit, kind) for name, row in zip(names, columns, strict=True)]
-    return Contents(channels, notes, head.start)
+    body = read_body(text, replace(head.header, names=list(names)))
+    channels = [Channel(name, body.column(n) * factor, head.sfreq, unit, kind) for n, name in enumerate(names)]
+    return Contents(channels, text.notes, head.start, device="Empatica E4")
 
 
 def _files(folder: Place) -> list[Place]:
-    return [file for file in visible(folder) if file.suffix.lower() == ".csv" and file.is_file()]
+    return [file for file in visible(folder) if file.name.lower().endswith((".csv", ".csv.gz")) and file.is_file()]
 
 
 def _word(file: Place) -> str:
@@ -142,22 +135,14 @@ def _head(path: Place, lines: list[str]) -> _Head | None:
 def _moment(cell: str) -> float | None:
     with suppress(ValueError):
         return unix_time(to_number(cell, decimal_mark([cell], ";")))
-    with suppress(ValueError):
-        moment = datetime.fromisoformat(cell)
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-    return None
+    return moment(cell)
 
 
 def _tags(path: Place, lines: list[str]) -> list[float]:
     tags = []
     for number, line in enumerate(lines, start=1):
         if (cell := line.strip(DELIMITERS + ' "')) and not is_comment(line):
-            if (moment := _moment(cell)) is None:
+            if (pressed := _moment(cell)) is None:
                 raise PhysiofuseError(f"{shown(path)}, line {number}: {cell[:40]!r} is no time. Correct or remove it.")
-            tags.append(moment)
+            tags.append(pressed)
     return tags
-
-
-def _padded(channel: Channel, before_s: float, after_s: float) -> Channel:
-    widths = round(before_s * channel.sfreq), round(after_s * channel.sfreq)
-    return replace(channel, samples=np.pad(channel.samples, widths, constant_values=np.nan))

@@ -7,10 +7,10 @@ from typing import Any
 from physiofuse.io.archives import Place, on_disk, visible
 from physiofuse.io.limits import check_samples, check_size
 from physiofuse.signals.channels import Channel, is_lead
-from physiofuse.signals.trial import Contents, Event
+from physiofuse.signals.contents import Contents, Event
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
-_ANNOTATORS = ("atr", "ann")
+_ANNOTATORS = ("atr", "ann", "apn", "st", "evt")
 
 
 def header_of(path: Place) -> Place | None:
@@ -28,7 +28,7 @@ def read_record(header: Place) -> Contents:
     with on_disk(header.parent, parts) as folder:
         try:
             return _read(header, folder.absolute() / header.stem)
-        except PhysiofuseError:
+        except (PhysiofuseError, MemoryError):
             raise
         except Exception as error:  # wfdb fails in many ways on a damaged record
             cause = f"{Path(error.filename).name} is missing" if isinstance(error, FileNotFoundError) else None
@@ -54,7 +54,7 @@ def _read(header: Place, record_path: Path) -> Contents:
     found = (name for name in _ANNOTATORS if record_path.with_name(f"{record_path.name}.{name}").is_file())
     events = [event for name in found for event in _events(wfdb.rdann(str(record_path), name), record.fs)]
     start = record.base_datetime and record.base_datetime.replace(tzinfo=UTC).timestamp()
-    return Contents(channels, [], start, sorted(events))
+    return Contents(channels, [], start, sorted(events), "WFDB")
 
 
 def _events(annotations: Any, sfreq: float) -> list[Event]:

@@ -1,0 +1,108 @@
+"""The rows below a header, as a column of numbers each."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from physiofuse.io.header import Header
+from physiofuse.io.limits import check_samples
+from physiofuse.io.stream import Text
+from physiofuse.io.text import clean
+from physiofuse.io.timestamps import Clock, read_clock
+from physiofuse.signals.contents import Event
+
+
+@dataclass
+class Body:
+    """`numbers` has the columns that hold numbers, by place, and `words` the filled cells of those asked for, by row.
+
+    `dated` are the columns that held dates or times of day, now seconds. `keyed` are the `Key=` lines between the
+    rows, each with the row that follows it. `skipped` are the lines that are no rows.
+    """
+
+    text: Text
+    header: Header
+    count: int = 0
+    numbers: dict[int, np.ndarray] = field(default_factory=dict)
+    words: dict[int, pd.Series] = field(default_factory=dict)
+    dated: set[int] = field(default_factory=set)
+    keyed: list[tuple[int, str]] = field(default_factory=list)
+    skipped: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+
+    def line(self, row: Any) -> Any:
+        """The line number of a row, or of each."""
+        line = self.header.first + 1 + row
+        return line + np.searchsorted(self.skipped - np.arange(len(self.skipped)), line, "right")
+
+    def column(self, place: int) -> np.ndarray:
+        """One that must hold numbers."""
+        if place not in self.numbers:
+            raise self.text.error(
+                f"{self.header.names[place]} holds text where its samples should be. Export it again."
+            )
+        return self.numbers[place]
+
+    def without(self, rows: np.ndarray) -> "Body":
+        """`rows` are sorted."""
+        if not len(rows):
+            return self
+        words = {place: cells[~cells.index.isin(rows)] for place, cells in self.words.items()}
+        return replace(
+            self,
+            count=self.count - len(rows),
+            numbers={place: np.delete(values, rows) for place, values in self.numbers.items()},
+            words={
+                place: cells.set_axis(cells.index - np.searchsorted(rows, cells.index))
+                for place, cells in words.items()
+            },
+            keyed=[(row - int(np.searchsorted(rows, row)), line) for row, line in self.keyed],
+            skipped=np.union1d(self.skipped, self.line(rows)),
+        )
+
+    def where_filled(self, places: Sequence[int]) -> "Body":
+        """The rows in which any of these columns has a number."""
+        return self.without(np.flatnonzero(~np.any([np.isfinite(self.column(place)) for place in places], axis=0)))
+
+    def times(self, place: int) -> np.ndarray:
+        """A time column, with a few empty cells filled in from their neighbours."""
+        times, name = (
+            self.numbers[place] if place in self.numbers else np.full(self.count, np.nan),
+            self.header.names[place],
+        )
+        if self.count < 2:
+            raise self.text.error("it has fewer than two samples. Check that it is the right file.")
+        if not np.isfinite(times.sum()) and len(lost := np.flatnonzero(~np.isfinite(times))):
+            if len(lost) > max(1, self.count / 10) or self.count < 3:
+                raise self.text.error(f"{name} is missing or is no time.", self.line(lost[0]))
+            known = np.flatnonzero(np.isfinite(times))
+            step = np.median(np.diff(times[known]) / np.diff(known))
+            times[lost] = np.interp(lost, known, times[known]) + step * (lost - lost.clip(known[0], known[-1]))
+        return times
+
+    def clock(self, place: int, unit_s: float, **options: Any) -> Clock:
+        """The rate and each row's sample, from a time column. The options are those of `read_clock`."""
+        times, name = self.times(place), self.header.names[place]
+        seconds = times if place in self.dated or unit_s == 1 else (times - times[0]) * unit_s
+        try:
+            clock = read_clock(seconds, **options)
+        except ValueError as error:
+            remedy = "If a spreadsheet has rounded it, use the file as it was exported."
+            raise self.text.error(f"{name} does not advance. {remedy}", self.line(error.args[0])) from None
+        check_samples(self.text.path, clock.length * max(1, len(self.numbers)))
+        return replace(clock, start=float(times[0]) * (1.0 if place in self.dated else unit_s))
+
+    def marks(self, place: int, clock: Clock) -> list[Event]:
+        """An event for each stretch of rows with the same text. Stretches of 0 or -1 are none."""
+        cells = self.words[place]
+        rows, texts = cells.index.to_numpy(), cells.to_numpy()
+        firsts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (texts != np.roll(texts, 1)))
+        if len(firsts) > max(1000, self.count / 4):  # a measure of its own
+            return []
+        starts, ends = clock.seconds(rows[firsts]), clock.seconds(rows[np.roll(firsts, -1) - 1]) + 1 / clock.sfreq
+        names = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", clean(text)) for text in texts[firsts])
+        found = map(Event, starts.tolist(), (ends - starts).round(9).tolist(), names)
+        return [event for event in found if event.text not in ("", "0", "-1")]

@@ -1,0 +1,98 @@
+"""Shimmer Consensys: columns named `<device>_<signal>_CAL` or `_UNCAL`, above a row of units."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from physiofuse.io.header import below, header_like
+from physiofuse.io.parsing import read_body
+from physiofuse.io.stream import Text
+from physiofuse.io.text import split
+from physiofuse.io.timestamps import TIME_UNITS, unix_time
+from physiofuse.signals.channels import IGNORE, REPEAT, Channel
+from physiofuse.signals.contents import Contents, coded_events, from_one_start
+from physiofuse.signals.units import COUNTS, UNSCALED, parse_unit
+
+RATES = (10.24, 51.2, 102.4, 204.8)  # 32,768 Hz divided; the others are whole
+_TIME = re.compile(r"(.*?)_?(System_)?Timestamp\w*?_(UN)?CAL", re.I)
+# In order. Whatever else a board records is its own state, or a bare pin.
+_KINDS = {
+    "status|range|quality|ibi": IGNORE,
+    "to ?hr|heart rate": "hr",
+    "resp": "resp",
+    "gsr": "eda",
+    "ppg": "bvp",
+    "ecg": "ecg",
+    "emg": "emg",
+    "skin temp": "temp",
+    "accel": "acc",
+}
+_USUAL_UNITS = {"conductance": "uS", "resistance": "kOhm", "ecg|emg|ppg": "mV", "accel": "m/s2", "temp": "degC"}
+
+
+def read_text(text: Text) -> Contents | None:
+    header = header_like(text, lambda cells: any(map(_TIME.fullmatch, cells)))
+    if header is None:
+        return None
+    names, units = header.names, None
+    place, line = next(((n, line) for n, line in text.filled if n >= header.first), (0, "0"))
+    if not any(re.match(r"-?\d", cell) for cell in split(line, header.delimiter)):
+        units = [*split(line, header.delimiter), *header.units]
+        header = below(text, place + 1, names, header.delimiter)
+    clocks = {n: found[1] for n, name in enumerate(names) if (found := _TIME.fullmatch(name))}
+    body = read_body(text, header, times=clocks)
+    parts, marks, notes = [], [], text.notes
+    for device in dict.fromkeys(clocks.values()):
+        timers = [n for n in clocks if clocks[n] == device]
+        time = min(
+            timers,
+            key=lambda n: ("UNCAL" in names[n].upper(), "system" in names[n].lower(), "unix" not in names[n].lower()),
+        )
+        owned = [
+            n for n, name in enumerate(names) if n not in clocks and name.startswith(f"{device}_" if device else "")
+        ]
+        if not owned:
+            continue
+        own = body.where_filled([n for n in owned if n in body.numbers] or [time])
+        unit_s = 1 / 32768 if "UNCAL" in names[time].upper() else TIME_UNITS.get(units[time] if units else "", 1e-3)
+        clock = own.clock(time, unit_s, nominal=RATES, within=0.001)
+        prefix, channels = len(device) + bool(device), []
+        for n in owned:
+            name = re.sub(r"_CAL$", "", names[n][prefix:])
+            unit = (
+                units[n] if units else next((u for word, u in _USUAL_UNITS.items() if re.search(word, name, re.I)), "")
+            )
+            channels.append(
+                Channel(name, clock.place(own.numbers[n]) if n in own.numbers else np.empty(0), clock.sfreq, unit)
+            )
+            if "event" in name.lower():
+                marks += [
+                    e._replace(onset=e.onset + clock.start) for e in coded_events(channels[-1].samples, clock.sfreq)
+                ]
+        parts += [(channel, clock.start) for channel in sorted_out(channels)]
+        notes += clock.notes
+    channels, start = from_one_start(parts)
+    return Contents(
+        channels, notes, unix_time(start), sorted(e._replace(onset=e.onset - start) for e in marks), "Shimmer"
+    )
+
+
+def sorted_out(channels: list[Channel]) -> list[Channel]:
+    """One board's channels with their kinds. Each sensor is kept once, in its best form."""
+    found = []
+    for channel in channels:
+        words = channel.name.lower().replace("_", " ")
+        kind = next((kind for pattern, kind in _KINDS.items() if re.search(pattern, words)), IGNORE)
+        if kind == "hr":
+            channel = replace(channel, samples=np.where(channel.samples < 0, np.nan, channel.samples), unit="bpm")
+        elif re.search(r"\b(uncal|raw)\b", words):
+            channel = replace(channel, unit=COUNTS)
+        found.append(replace(channel, kind=kind if len(channel.samples) else IGNORE))
+
+    def rank(channel: Channel) -> tuple[bool, bool, bool]:
+        unit = (parse_unit(channel.unit) or (channel.unit,))[0]
+        return unit in UNSCALED, unit == "ohm", "_WR_" in channel.name or "Wide" in channel.name
+
+    best = {c.kind: min(rank(other) for other in found if other.kind == c.kind) for c in found}
+    return [c if c.kind == IGNORE or rank(c) == best[c.kind] else replace(c, kind=REPEAT) for c in found]
