@@ -14,6 +14,7 @@ defaults:
 
 name: run # names the run folder and the logger's group; each experiment sets its own
 seed: 0
+task: classification # or regression, which predicts the rating data.target
 scaling: train # train: the training rows' statistics. baseline: less each subject's rest. subject: by all their data
 calibration_s: 120 # for baseline, where none is marked: this much of a subject's first trial is their rest
 refit: true # train once more on all the data and save model.safetensors
@@ -29,6 +30,7 @@ preprocess:
   reference: average # for three or more EEG channels; or null
   baseline: null # mean: subtract the baseline's level. template: its mean second, from every second
   heart_rate: replace # with data.modalities=null, hr takes the place of ECG and pulse; or add, or null
+  mask_bad: true # periods that a file annotates as bad count as missing
 
 optimizer:
   name: adamw # or sgd

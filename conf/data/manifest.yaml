@@ -1,7 +1,10 @@
+defaults:
+  - /events@_here_
+  - _self_
 _target_: physiofuse.datasets.manifest.Manifest
 root: ??? # the CSV file
 modalities: null # such as [eeg,emg], the time reference first; null takes all
-target: label # or a column of ratings, which threshold cuts into classes
+target: label # or a column of ratings, or of files with their traces; threshold cuts them into classes, unless task=regression
 threshold: ${oc.select:_threshold,5} # for ratings: two classes; [4,6] gives three; null takes each value as a class
 ties: low # the side that a rating at a threshold goes to
 channels: {} # a name or * pattern -> a modality, an electrode or ignore: +data.channels.EXG1=eog

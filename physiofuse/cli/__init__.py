@@ -21,7 +21,7 @@ _COMMANDS = {
     "audit": "find how much of a score is leakage",
     "compare": "test whether runs differ",
     "inspect": "show what is understood of a recording or a manifest",
-    "predict": "classify new recordings with a trained model",
+    "predict": "classify or rate new recordings with a trained model",
     "align": "measure the lags in new recordings with a trained model",
     "sync": "match the clocks of devices that recorded one person",
     "clean": "remove eye and pulse artefacts from EEG and fNIRS",

@@ -49,9 +49,10 @@ def main(arguments: Sequence[str]) -> None:
         ]
         for row in table.itertuples()
     ]
+    title = next(iter(runs.values())).task.title
     unit, count = table["paired_by"][0], table["n"][0]
     notes = [
-        f"Balanced accuracy per trial. Intervals and the permutation test pair the runs by {unit} ({count} in all)."
+        f"{title.capitalize()} per trial. Intervals and the permutation test pair the runs by {unit} ({count} in all)."
     ]
     notes += ["The data is simulated."] * any(run.metrics["data"]["name"] == "simulated" for run in runs.values())
     notes += [f"With {count} {unit}s, no difference can reach p < 0.05."] * bool(count < 6)

@@ -31,11 +31,11 @@ def main(arguments: Sequence[str]) -> None:
         surveys = [survey(items_of(source, skip_bad=True, **reading(options))) for source in options.source]
 
     for found in surveys:
-        trials = f"{counted(found.trials, 'trial')} of {counted(len(found.subjects), 'subject')}"
-        say(
-            f"{trials if found.subjects else '1 recording'}{f': {listed(found.devices)}' * bool(found.devices)}\n",
-            "bold",
-        )
+        if found.subjects:
+            title = f"{counted(found.trials, 'trial')} of {counted(len(found.subjects), 'subject')}"
+        else:
+            title = counted(found.trials, "epoch" if found.trials > 1 else "recording")
+        say(title + f": {listed(found.devices)}" * bool(found.devices) + "\n", "bold")
         rows = [
             [
                 name,

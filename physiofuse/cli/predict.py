@@ -1,4 +1,4 @@
-"""Classify new recordings with a trained model. Writes a row of CSV per example."""
+"""Classify or rate new recordings with a trained model. Writes a row of CSV per example."""
 
 import argparse
 from collections.abc import Sequence

@@ -61,13 +61,12 @@ def print_run(run: "Run") -> None:
         f"{metrics['protocol']['name']}, scaling={metrics['scaling']}\n",
         "bold",
     )
-    rows = [
-        [level, s["n"], s["balanced_accuracy"], span(s["ci95"]), s["chance"], s["accuracy"], s["majority_accuracy"]]
-        for level in ("example", "trial")
-        if (s := metrics.get(level))
-    ]
-    if rows:
-        print_table(["per", "n", "balanced accuracy", "95% interval", "chance", "accuracy", "majority"], rows)
+    if "example" in metrics:
+        columns = {key: title for key, title in run.task.columns.items() if key not in ("macro_f1", "auroc")}
+        cells = [[level, *map(metrics[level].get, ("n", *columns))] for level in ("example", "trial")]
+        print_table(
+            ["per", "n", *columns.values()], [[span(c) if isinstance(c, list) else c for c in row] for row in cells]
+        )
     if alignment := metrics.get("alignment"):
         seconds = {"median_lag_s": "lag (s)", "planted_lag_s": "planted (s)", "lag_error_s": "error (s)"}
         seconds = {key: title for key, title in seconds.items() if all(key in row for row in alignment.values())}

@@ -60,7 +60,7 @@ class Deap(Rated):
             try:
                 for item in deap_raw.read(path, sheet) if raw and sheet else _read_preprocessed(path, sheet):
                     if isinstance(item, Trial):
-                        seen.append([item.ratings.get(scale, np.nan) for scale in ("valence", "arousal")])
+                        seen.append([item.mean_rating(scale) for scale in ("valence", "arousal")])
                     yield self.labelled(item, self.target) if isinstance(item, Trial) else item
             except PhysiofuseError as error:
                 yield self.skip(path, error)

@@ -7,15 +7,18 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from physiofuse.datasets.base import Caution, ClockRule, Item
+from physiofuse.datasets.events import Cutter, Evented
 from physiofuse.datasets.manifest_clocks import Clocks, on_first_clock
 from physiofuse.datasets.manifest_rows import Entry, Listing, read_listing
-from physiofuse.datasets.ratings import Rated
+from physiofuse.datasets.traces import read_trace
 from physiofuse.io.recording import read_recording
 from physiofuse.signals.channels import MODALITIES, unused_overrides
+from physiofuse.signals.contents import Event
 from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.settings import UserPath
@@ -23,7 +26,7 @@ from physiofuse.support.settings import UserPath
 Reader = Callable[[Path, float | None, str | None], Trial]
 
 
-class Manifest(Rated):
+class Manifest(Evented):
     """`conf/data/manifest.yaml` explains the settings. With `target=None`, no labels are read."""
 
     root: UserPath
@@ -40,7 +43,9 @@ class Manifest(Rated):
 
     def listing(self) -> Listing:
         rated = self.target not in ("label", None) and self.threshold is not None
-        listing = read_listing(self.root, self.target, rated, self.encoding, one_clock=bool(self.sync))
+        listing = read_listing(
+            self.root, self.target, rated, self.encoding, one_clock=bool(self.sync), required=rated or not self.events
+        )
         if not self.sync:
             return listing
         return replace(listing, trials=[on_first_clock(entries, self.root) for entries in listing.trials])
@@ -67,6 +72,7 @@ class Manifest(Rated):
         listed_at = {entry.path: entry.line for entry in rows}  # files count as recorded in the order listed
         owners: dict[str, Entry] = {}
         checked: set[tuple[Path, str]] = set()
+        cutter = Cutter.of(self)
         for entries in listing.trials:
             try:
                 trial = self._assemble(entries, read, clocks, min(listed_at[entry.path] for entry in entries))
@@ -79,7 +85,9 @@ class Manifest(Rated):
                     self._check_owner(entry, read(entry.path, entry.sfreq, entry.modality), owners)
             while clocks and clocks.new:
                 yield clocks.new.pop(0)
-            yield trial
+            for part in cutter.trials(trial):
+                yield self.labelled(part, str(self.target)) if isinstance(part, Trial) and part.ratings else part
+        cutter.finish()
 
     def shared_samples(self) -> list[str]:
         by_file = defaultdict(list)
@@ -90,7 +98,7 @@ class Manifest(Rated):
             f"Trials {first.trial} and {second.trial} of subject {first.subject} overlap in {first.path.name}."
             for entries in by_file.values()
             for first, second in pairwise(sorted(entries, key=lambda entry: entry.onset))
-            if first.trial != second.trial and second.onset < first.onset + (first.duration or np.inf) - 1e-3
+            if first.key != second.key and second.onset < first.onset + (first.duration or np.inf) - 1e-3
         ]
 
     def _error(self, entry: Entry, problem: str) -> PhysiofuseError:
@@ -113,7 +121,7 @@ class Manifest(Rated):
         signals: dict[str, Signal] = {}
         baseline: dict[str, Signal] = {}
         notes: list[str] = []
-        devices = {}
+        devices, events = {}, list[Event]()
         for entry in entries:
             try:
                 recording = read(entry.path, entry.sfreq, entry.modality)
@@ -135,6 +143,12 @@ class Manifest(Rated):
                         raise self._error(entry, str(error)) from None
                     self._merge(entry, into, moved)
                     notes += clocks.notes.get((entries[0].path, entry.path), ())
+            marked = (
+                recording
+                if clocks is None or entry.path == entries[0].path
+                else clocks.moved(entries[0], entry, recording)
+            )
+            events += replace(marked, signals={}).crop(entry.onset, entry.duration).events
         # A channel's name need only fit one of the devices.
         used = {note for note in unused_overrides([], self.channels) if notes.count(note) < len(entries)}
         notes = [note for note in notes if note not in used]
@@ -142,10 +156,15 @@ class Manifest(Rated):
             notes.append("its devices differ in length by more than 1 s; only the time that all cover is used")
         first = entries[0]
         trial = Trial(signals, first.subject, first.trial, first.label, baseline=baseline, notes=tuple(notes))
-        trial = replace(trial, onset=first.onset, order=order, device=" + ".join(devices))
-        if first.rating is None:
-            return trial
-        return replace(trial, label=self.classify(first.rating), ratings={str(self.target): first.rating})
+        about: Any = {"onset": first.onset, "order": order, "session": first.session, "device": " + ".join(devices)}
+        is_whole = len(entries) == 1 and not first.onset and first.duration is None
+        trial = replace(trial, **about, events=tuple(sorted(set(events))))
+        if is_whole and recording.epoch_onsets:
+            trial = replace(trial, epoch_onsets=recording.epoch_onsets)
+        if isinstance(first.rating, Path):
+            trace = read_trace(first.rating, str(self.target), self.encoding).crop(first.onset, first.duration)
+            return replace(trial, ratings={str(self.target): trace})
+        return trial if first.rating is None else replace(trial, ratings={str(self.target): first.rating})
 
     def _cut(self, entry: Entry, recording: Trial, onset: float, duration: float | None) -> dict[str, Signal]:
         slack = max(0.05, *(1 / signal.sfreq for signal in recording.signals.values()))

@@ -49,6 +49,12 @@ class Clocks:
             )
         return {m: placed(s, found.offset, found.drift_ppm, onset, duration) for m, s in recording.signals.items()}
 
+    def moved(self, first: Entry, entry: Entry, recording: Trial) -> Trial:
+        """`recording` with its events at their times in the first file."""
+        found = self._correction(first, entry)
+        events = (e._replace(onset=found.offset + e.onset * (1 + found.drift_ppm / 1e6)) for e in recording.events)
+        return replace(recording, events=tuple(events))
+
     def _correction(self, first: Entry, entry: Entry) -> Correction:
         pair = first.path, entry.path
         if pair not in self.known:

@@ -22,19 +22,24 @@ _COLUMNS = ("path", "subject", "label", "trial", "modality", *_NUMBERS)
 
 @dataclass(frozen=True)
 class Entry:
-    """One row. `baseline` is its onset and duration."""
+    """One row. `baseline` is its onset and duration. A `rating` may be the file of a trace."""
 
     line: int
     path: Path
     subject: str
+    session: str
     trial: str
     label: str | None
-    rating: float | None
+    rating: float | Path | None
     onset: float
     duration: float | None
     sfreq: float | None
     modality: str | None
     baseline: tuple[float, float] | None
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        return self.subject, self.session, self.trial
 
 
 @dataclass(frozen=True)
@@ -55,40 +60,55 @@ def is_manifest(path: Path, encoding: str | None = None) -> bool:
 
 
 def read_listing(
-    path: Path, target: str | None, rated: bool, encoding: str | None, *, one_clock: bool = False
+    path: Path, target: str | None, rated: bool, encoding: str | None, *, one_clock: bool = False, required: bool = True
 ) -> Listing:
     """`target` is the column of labels, or of ratings if `rated`. With None, `label` is read where it is there."""
     column = column_key(target or "label")
-    table = read_table(path, ["path", "subject", *([column] if target else [])], encoding)
+    table = read_table(path, ["path", "subject"], encoding)
+    # An epoched file names its own labels.
+    required &= target is not None and (
+        rated or not all(re.search(r"(epo\.fif|\.set)$", row["path"]) for row in table.rows)
+    )
+    if required and column not in table.columns:
+        raise PhysiofuseError(
+            f"{shown(path)} has no column {column}, only {listed(table.columns, 12)}. Add or rename it, or take the "
+            "labels from the recordings' events, as in +data.events={T1:left,T2:right}."
+        )
     notes = [*table.notes, *_check_columns(table, column)]
-    numbers = table.numbers([*_NUMBERS, *([column] if rated else [])])
+    has_traces = rated and any(Path(row[column]).suffix.lower() in TEXT_SUFFIXES for row in table.rows)
+    numbers = table.numbers([*_NUMBERS, *([column] if rated and not has_traces else [])])
     entries = [_entry(path.parent, table, row, numbers[row.line], column, rated) for row in table.rows]
+    if has_traces:
+        traces = (_locate(path.parent, row, column) if row[column] else None for row in table.rows)
+        entries = [replace(entry, rating=trace) for entry, trace in zip(entries, traces, strict=True)]
+    if len({bool(row["session"]) for row in table.rows}) > 1:
+        row = next(row for row in table.rows if not row["session"])
+        raise table.error(row, "session is empty, though other rows have one. Fill it in.")
     _check_spellings(table, "subject", table.rows)
     if not rated:
         _check_spellings(table, column, table.rows)
     for subject in {row["subject"] for row in table.rows}:
-        _check_spellings(table, "trial", (row for row in table.rows if row["subject"] == subject))
+        for name in ("session", "trial"):
+            _check_spellings(table, name, (row for row in table.rows if row["subject"] == subject))
 
     timed = {entry.path for entry in entries if "onset" in numbers[entry.line]}
-    placed = {
-        (each.subject, each.trial) for each in entries if one_clock and each.trial and "onset" in numbers[each.line]
-    }
+    placed = {each.key for each in entries if one_clock and each.trial and "onset" in numbers[each.line]}
     for row, entry in zip(table.rows, entries, strict=True):
-        if entry.path in timed and "onset" not in numbers[row.line] and (entry.subject, entry.trial) not in placed:
+        if entry.path in timed and "onset" not in numbers[row.line] and entry.key not in placed:
             raise table.error(row, "onset is empty, though other rows of this file have one. Give it, or write 0.")
 
     stems = Counter(stem for _, stem, _ in {(entry.subject, entry.path.stem, entry.path) for entry in entries})
-    groups: dict[tuple[str, str], list[tuple[Row, Entry]]] = defaultdict(list)
+    groups: dict[tuple[str, ...], list[tuple[Row, Entry]]] = defaultdict(list)
     for row, entry in zip(table.rows, entries, strict=True):
         if not entry.trial:
             unique = stems[entry.path.stem] == 1
             name = entry.path.stem if unique else Path(os.path.relpath(entry.path, path.parent)).as_posix()
             entry = replace(entry, trial=name + (f"@{entry.onset:g}" if entry.onset else ""))
-            if (entry.subject, entry.trial) in groups:
-                first = groups[entry.subject, entry.trial][0][0].line
+            if entry.key in groups:
+                first = groups[entry.key][0][0].line
                 raise table.error(row, f"it repeats line {first}. Remove one, or join them with a trial column.")
-        groups[entry.subject, entry.trial].append((row, entry))
-    trials = [_agreed(table, rows, column, target is not None) for rows in groups.values()]
+        groups[entry.key].append((row, entry))
+    trials = [_agreed(table, rows, column, required) for rows in groups.values()]
     trials.sort(
         key=lambda rows: (natural_key(rows[0].subject), natural_key(str(rows[0].path)), rows[0].onset, rows[0].trial)
     )
@@ -110,9 +130,14 @@ def _check_columns(table: Table, target: str) -> list[str]:
                 "or something less alike if it is not."
             )
     timing = [name for name in table.columns if name in ("start", "stop", "end", "offset", "length", "fs", "rate")]
-    return [f"{table.path.name}: the column {listed(timing)} is not used; see onset, duration and sfreq."] * bool(
+    notes = [f"{table.path.name}: the column {listed(timing)} is not used; see onset, duration and sfreq."] * bool(
         timing
     )
+    if "session" not in table.columns and (
+        alike := [name for name in table.columns if re.match("ses(s|$|_)|visit", name)]
+    ):
+        notes.append(f"{table.path.name}: the column {alike[0]} is not used. Name it session if it is that.")
+    return notes
 
 
 def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], column: str, rated: bool) -> Entry:
@@ -132,6 +157,7 @@ def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], colu
         line=row.line,
         path=_locate(folder, row),
         subject=row["subject"],
+        session=row["session"],
         trial=row["trial"],
         label=None if rated else row[column] or None,
         rating=numbers.get(column) if rated else None,
@@ -143,19 +169,19 @@ def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], colu
     )
 
 
-def _locate(folder: Path, row: Row) -> Path:
+def _locate(folder: Path, row: Row, column: str = "path") -> Path:
     """The file that a path means, where Windows would accept backslashes and any case, and macOS any accents."""
 
     def folded(name: str) -> str:
         return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
-    if os.path.exists(typed := folder / row.typed["path"].strip()):  # noqa: PTH110 (False for an overlong name)
+    if os.path.exists(typed := folder / row.typed[column].strip()):  # noqa: PTH110 (False for an overlong name)
         return Path(os.path.normpath(typed))
-    wanted = Path(os.path.expanduser(row["path"].strip('"').replace("\\", "/")))  # noqa: PTH111 (never raises)
+    wanted = Path(os.path.expanduser(row[column].strip('"').replace("\\", "/")))  # noqa: PTH111 (never raises)
     path = folder
     for part in wanted.parts:
         if len(part.encode()) > 255:
-            return folder / row["path"][:60]
+            return folder / row[column][:60]
         alike = [child for child in path.iterdir() if folded(child.name) == folded(part)] if path.is_dir() else []
         path = alike[0] if len(alike) == 1 else path / part
     return Path(os.path.normpath(path))
@@ -187,7 +213,7 @@ def _agreed(table: Table, rows: list[tuple[Row, Entry]], column: str, required: 
             raise table.error(
                 row,
                 f"trial {entry.trial} of subject {entry.subject} has {column} {row[column]!r} here and "
-                f"{first_row[column]!r} on line {first.line}. Correct one, or give each its own trial.",
+                f"{first_row[column]!r} on line {first.line}. Correct one, or give each its own trial or session.",
             )
     entries = [replace(entry, label=first.label, rating=first.rating) for _, entry in rows]
     return sorted(entries, key=lambda entry: (natural_key(str(entry.path)), entry.modality or ""))

@@ -41,6 +41,6 @@ class Rated(Dataset):
 
     def labelled(self, trial: Trial, scale: str) -> Trial | Skipped:
         """`trial` with the class of its rating on `scale`."""
-        if not math.isfinite(rating := trial.ratings.get(scale, math.nan)):
+        if not math.isfinite(rating := trial.mean_rating(scale)):
             return Skipped(trial.name, f"it has no {scale} rating")
         return replace(trial, label=self.classify(rating))

@@ -2,7 +2,8 @@
 
 In each trial a slow hidden drive modulates the EEG rhythms, and each other modality follows it after a fixed
 lag. The label shifts one trait of every modality, each under its own noise, so that they tell more together
-than any does alone. Subjects differ in gain, alpha frequency and resting levels.
+than any does alone. The rating `arousal` follows the mean of those traits. Subjects differ in gain,
+alpha frequency and resting levels.
 """
 
 from collections.abc import Iterator
@@ -51,7 +52,8 @@ class Simulated(Dataset):
             for trial, target in enumerate(person.permutation(np.arange(self.n_trials) % 2)):
                 rng = np.random.default_rng([self.seed, subject, trial + 1])
                 body = _Body(rng, _BASELINE_S + self.duration_s, traits)
-                whole = body.signals(self.effect * (target - 0.5) + rng.normal(size=5), self.planted_lags())
+                evidence = self.effect * (target - 0.5) + rng.normal(size=5)
+                whole = body.signals(evidence, self.planted_lags())
                 if self.coupling:
                     whole |= body.coupled(whole, self.coupling, in_step=bool(target))
                 yield Trial(
@@ -59,6 +61,7 @@ class Simulated(Dataset):
                     subject=f"sim{subject + 1:02d}",
                     id=str(trial + 1),
                     label=_CLASSES[target],
+                    ratings={"arousal": round(5 + 2 * float(evidence.mean()), 2)},
                     baseline={modality: signal.crop(0, _BASELINE_S) for modality, signal in whole.items()},
                 )
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from physiofuse.datasets.base import Caution, ClockRule, Item
+from physiofuse.datasets.events import Cutter
 from physiofuse.datasets.manifest import Manifest
 from physiofuse.datasets.manifest_rows import is_manifest
 from physiofuse.io.recording import read_recording
@@ -24,15 +25,15 @@ def items_of(
 ) -> Iterator[Item]:
     """The trials of `source`, or of each source in a list. Labels are optional."""
     if isinstance(source, Trial):
-        yield source
+        yield from Cutter().trials(source)
     elif isinstance(source, list | tuple):
         for part in source:
             yield from items_of(part, sfreq=sfreq, channels=channels, encoding=encoding, skip_bad=skip_bad, sync=sync)
-    elif hasattr(source, "get_channel_types") and hasattr(source, "n_times"):
-        yield Trial.from_mne(source, channels=channels)
+    elif hasattr(source, "get_channel_types") and (hasattr(source, "n_times") or hasattr(source, "event_id")):
+        yield from Cutter().trials(Trial.from_mne(source, channels=channels))
     elif not isinstance(source, str | PathLike):
         raise PhysiofuseError(
-            f"A {type(source).__name__} cannot be read. Give a path, an mne.io.Raw, a Trial, or a list of those."
+            f"A {type(source).__name__} cannot be read. Give a path, a Trial, an MNE Raw or Epochs, or a list of them."
         )
     elif is_manifest(Path(source).expanduser(), encoding):
         settings = {"channels": dict(channels or {}), "encoding": encoding, "skip_bad": skip_bad, "sync": sync}
@@ -41,4 +42,4 @@ def items_of(
         if overlaps := manifest.shared_samples():
             yield Caution(f"{overlaps[0]} With {len(overlaps)} such pairs, only a split by subject is free of leaks.")
     else:
-        yield read_recording(source, sfreq=sfreq, channels=channels, encoding=encoding)
+        yield from Cutter().trials(read_recording(source, sfreq=sfreq, channels=channels, encoding=encoding))

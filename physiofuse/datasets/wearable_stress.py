@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 from physiofuse.datasets.base import Item, Skipped
 from physiofuse.datasets.discovery import find_files, one_folder
 from physiofuse.datasets.physionet import PhysioNet
+from physiofuse.datasets.ratings import Rated
 from physiofuse.io.archives import Place, opened, visible
 from physiofuse.io.devices.empatica_e4 import read_folder
 from physiofuse.io.table import column_key, read_table
@@ -28,15 +29,16 @@ _RESTS = ("Baseline", "First Rest", "Second Rest")
 _FAULTY = {"f07": "a cover was left on its pulse and temperature sensors", "f14": "its recording broke in two"}
 
 
-class WearableStress(PhysioNet):
+class WearableStress(PhysioNet, Rated):
     """A trial per period, with its self-rated `stress`. `conf/data/wearable_stress.yaml` explains the settings."""
 
     result_name: ClassVar[str] = "wearable_stress"
 
     subjects: tuple[str, ...] | None
+    target: Literal["label", "stress"]
 
     def class_order(self) -> tuple[str, ...]:
-        return "rest", "stress"
+        return ("rest", "stress") if self.target == "label" else super().class_order()
 
     def credit(self) -> str:
         return (
@@ -60,7 +62,8 @@ class WearableStress(PhysioNet):
                 yield Skipped(subject, f"the publisher says that {reason}")
         for folder in folders:
             try:
-                yield from _periods(folder, ratings.get(folder.name, {})) if folder.name[:3] not in _FAULTY else ()
+                for trial in _periods(folder, ratings.get(folder.name, {})) if folder.name[:3] not in _FAULTY else ():
+                    yield trial if self.target == "label" else self.labelled(trial, self.target)
             except PhysiofuseError as error:
                 yield self.skip(folder, error)
 

@@ -1,19 +1,19 @@
 """Paired comparison of runs on the same test trials."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from physiofuse.evaluation.metrics import (
-    balanced_accuracy,
-    confusions,
     interval,
-    per_trial,
     resample_weights,
     resampling_unit,
 )
+from physiofuse.evaluation.tasks import Classification, Regression, Task
+from physiofuse.signals.trial import trial_keys
 from physiofuse.support.errors import PhysiofuseError
 
 _EXACT_UP_TO, _PERMUTATIONS = 16, 50_000
@@ -22,17 +22,24 @@ _EXACT_UP_TO, _PERMUTATIONS = 16, 50_000
 def compare(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Every pair of named `predictions.csv` tables, scored per trial, whatever their examples were.
 
-    `difference` is the first's balanced accuracy less the second's. Its interval resamples subjects, and `p`
+    `difference` is the first's headline score less the second's. Its interval resamples subjects, and `p`
     swaps the two runs within subjects. A lone subject's trials stand in for subjects.
     """
-    trials = {name: per_trial(table, _classes(table)) for name, table in predictions.items()}
+    tasks = {name: _task(table) for name, table in predictions.items()}
+    if len({task.name for task in tasks.values()}) > 1:
+        raise PhysiofuseError("Some of these runs classify, and others predict a rating. Compare runs of one task.")
+    if not all("session" in table for table in predictions.values()):
+        predictions = {name: table.drop(columns="session", errors="ignore") for name, table in predictions.items()}
+    trials = {name: tasks[name].per_trial(table) for name, table in predictions.items()}
     (first_name, first), *others = trials.items()
     for name, other in others:
         _check_same_trials(first_name, first, name, other)
-    classes = sorted({name for table in predictions.values() for name in _classes(table)})
-    unit = resampling_unit(first)
-    counts = {name: confusions(table, classes, unit) for name, table in trials.items()}
-    rows = [{"run": a, "against": b, **_paired(counts[a], counts[b])} for a, b in combinations(counts, 2)]
+    task, unit = (
+        _task(pd.concat([table[:0] for table in predictions.values()]).sort_index(axis=1)),
+        resampling_unit(first),
+    )
+    counts = {name: task.statistics(table, unit) for name, table in trials.items()}
+    rows = [{"run": a, "against": b, **_paired(task, counts[a], counts[b])} for a, b in combinations(counts, 2)]
     table = pd.DataFrame(rows)
     return table.assign(p_holm=holm(table["p"].to_numpy()), paired_by=unit, n=len(counts[first_name]))
 
@@ -44,37 +51,52 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return adjusted[np.argsort(order)]
 
 
-def _classes(predictions: pd.DataFrame) -> list[str]:
-    return [name.removeprefix("p_") for name in predictions if name.startswith("p_")]
+def _task(predictions: pd.DataFrame) -> Task:
+    classes = tuple(str(name).removeprefix("p_") for name in predictions if str(name).startswith("p_"))
+    return Classification(classes) if classes else Regression("rating")
 
 
 def _check_same_trials(first_name: str, first: pd.DataFrame, name: str, other: pd.DataFrame) -> None:
-    for columns, what in ((["subject", "trial"], "test trials"), (["subject", "trial", "label"], "labels")):
-        sets = [set(map(tuple, table[columns].to_numpy())) for table in (first, other)]
-        if differing := sorted({key[:2] for key in sets[0] ^ sets[1]}):
+    keys = trial_keys(first)
+    both = first.merge(other, "outer", on=keys)
+    ours, theirs = both["label_x"], both["label_y"]
+    is_same = ours == theirs
+    if pd.api.types.is_float_dtype(ours):  # the mean of a trace depends a little on the examples
+        is_same = (ours - theirs).abs() <= 0.25 * ours.std()
+        is_same |= ours == theirs
+    for wrong, what in ((ours.isna() | theirs.isna(), "test trials"), (~is_same, "labels")):
+        if wrong.any():
+            row = both[wrong].iloc[0]
             raise PhysiofuseError(
-                f"{first_name} and {name} differ in {len(differing)} of their {what}, such as trial {differing[0][1]} "
-                f"of subject {differing[0][0]}. Run both on the same data, with the same target."
+                f"{first_name} and {name} differ in {wrong.sum()} of their {what}, such as trial {row['trial']} "
+                f"of subject {row['subject']}. Run both on the same data, with the same target."
             )
 
 
-def _paired(first: np.ndarray, second: np.ndarray) -> dict[str, float]:
-    scores = [float(balanced_accuracy(counts.sum(axis=0))) for counts in (first, second)]
+def _paired(task: Task, first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    scores = [float(task.score(counts.sum(axis=0))) for counts in (first, second)]
     low = high = np.nan
     if len(first) > 1:
-        draws = [balanced_accuracy(np.tensordot(resample_weights(len(first)), counts, 1)) for counts in (first, second)]
+        draws = [task.score(np.tensordot(resample_weights(len(first)), counts, 1)) for counts in (first, second)]
         low, high = interval(draws[0] - draws[1], len(first))
-    # Both runs have the same rows in each class, so each group adds a fixed term, whose sign a swap flips.
-    support = first.sum(axis=(0, 2))
-    terms = (np.diagonal(first - second, axis1=1, axis2=2) / np.maximum(support, 1)).sum(axis=1)
     found = {"score": scores[0], "score_against": scores[1], "difference": scores[0] - scores[1]}
-    return {**found, "ci95_low": low, "ci95_high": high, "p": _sign_flip_test(terms[np.abs(terms) > 1e-12])}
+    return {**found, "ci95_low": low, "ci95_high": high, "p": _swap_test(task, first, second)}
 
 
-def _sign_flip_test(terms: np.ndarray) -> float:
-    if len(terms) <= _EXACT_UP_TO:
-        flips = np.arange(2 ** len(terms))[:, None] >> np.arange(len(terms)) & 1
-    else:
-        flips = np.random.default_rng(0).integers(2, size=(_PERMUTATIONS, len(terms)), dtype=np.int8)
-        flips[0] = 0  # the observed arrangement counts, so p is never 0
-    return float(np.mean(np.abs((1 - 2 * flips) @ terms) >= abs(terms.sum()) - 1e-12))
+def _swap_test(task: Task, first: np.ndarray, second: np.ndarray) -> float:
+    """How often swapping the two runs within some of the groups gives as large a difference."""
+    changes = second - first
+    changes = changes[changes.reshape(len(changes), -1).any(axis=1)]
+    moved = np.tensordot(_swaps(len(changes)), changes, 1)
+    differences = np.abs(task.score(first.sum(axis=0) + moved) - task.score(second.sum(axis=0) - moved))
+    return float(np.mean(differences >= differences[0] - 1e-12))
+
+
+@lru_cache(maxsize=8)
+def _swaps(groups: int) -> np.ndarray:
+    """The first is the observed arrangement, which counts, so p is never 0."""
+    if groups <= _EXACT_UP_TO:
+        return (np.arange(2**groups)[:, None] >> np.arange(groups) & 1).astype(float)
+    swaps = np.random.default_rng(0).integers(2, size=(_PERMUTATIONS, groups), dtype=np.int8).astype(float)
+    swaps[0] = 0
+    return swaps

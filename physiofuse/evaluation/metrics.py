@@ -8,6 +8,8 @@ import pandas as pd
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
+from physiofuse.signals.trial import trial_keys
+
 _RESAMPLES = 4000
 
 
@@ -18,7 +20,7 @@ def probability_columns(classes: Sequence[str]) -> list[str]:
 def per_trial(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
     """One row per trial, predicted from the mean of its examples' probabilities."""
     columns = probability_columns(classes)
-    trials = predictions.groupby(["subject", "trial", "label"], sort=False)[columns].mean().reset_index()
+    trials = predictions.groupby([*trial_keys(predictions), "label"], sort=False)[columns].mean().reset_index()
     return trials.assign(predicted=np.array(classes)[trials[columns].to_numpy().argmax(axis=1)])
 
 

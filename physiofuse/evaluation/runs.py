@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from physiofuse.evaluation.tasks import Task, task_of
 from physiofuse.io.output import read_csv, write_csv, write_json
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
@@ -27,6 +28,10 @@ class Run:
     folder: Path
     metrics: dict[str, Any]
     tables: dict[str, pd.DataFrame]
+
+    @property
+    def task(self) -> Task:
+        return task_of(self.metrics)
 
     @property
     def predictions(self) -> pd.DataFrame:
@@ -67,6 +72,8 @@ def read_run(folder: str | Path) -> Run:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise PhysiofuseError(f"{shown(folder)} is damaged: {first_line(error)}. Restore it, or run again.") from None
+    if "predictions" in tables:
+        tables["predictions"] = task_of(metrics).typed(tables["predictions"])
     return Run(folder, metrics, tables)
 
 

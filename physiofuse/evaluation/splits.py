@@ -1,4 +1,4 @@
-"""The five protocols. Test rows are chosen without looking at any label."""
+"""The protocols. Test rows are chosen without looking at any label."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from physiofuse.signals.trial import trial_keys
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.ordering import natural_order
 from physiofuse.support.settings import Settings, Share
 
-ProtocolName = Literal["subject_kfold", "leave_one_subject_out", "trial_kfold", "within_subject", "window_kfold"]
+ProtocolName = Literal[
+    "subject_kfold", "leave_one_subject_out", "trial_kfold", "within_subject", "cross_session", "window_kfold"
+]
 
 _UNITS = {"subject_kfold": "subject", "leave_one_subject_out": "subject", "window_kfold": "example"}
-_KEYS = {"subject": ["subject"], "trial": ["subject", "trial"], "example": ["subject", "trial", "start"]}
+_UNITS["cross_session"] = "session"
+_KEYS = {"subject": ["subject"], "session": ["subject", "session"], "trial": ["subject", "block", "session"]}
+_KEYS["example"] = ["subject", "trial", "session", "start"]
 
 
 @dataclass(frozen=True)
@@ -41,19 +46,23 @@ class Protocol(Settings):
 
     @property
     def unit(self) -> str:
-        """What is never on both sides: `subject`, `trial` or `example`."""
+        """What is never on both sides: `subject`, `session`, `trial` or `example`."""
         return _UNITS.get(self.name, "trial")
 
     @property
     def per_subject(self) -> bool:
-        return self.name in ("within_subject", "window_kfold")
+        return self.name in ("within_subject", "cross_session", "window_kfold")
 
     def splits(self, table: pd.DataFrame, seed: int) -> list[Split]:
         """Split a table with `subject, trial, start, target`. Every row is a test row exactly once."""
+        if self.unit == "session" and "session" not in table:
+            raise PhysiofuseError(
+                "protocol=cross_session needs sessions, and the data names none. Add a session column."
+            )
         groups, splits = group_codes(table, self.unit), []
         for number, (subject, rows) in enumerate(self._pools(table)):
             units = np.unique(groups[rows])
-            folds = self._fold_count(len(units), subject)
+            folds = self._fold_count(len(units), subject, _overlaps(table.iloc[rows]))
             if self.name != "leave_one_subject_out":
                 units = np.random.default_rng([seed, number]).permutation(units)
             for fold, held in enumerate(np.array_split(units, folds)):
@@ -83,38 +92,46 @@ class Protocol(Settings):
     def _train_and_validation(
         self, table: pd.DataFrame, groups: np.ndarray, rows: np.ndarray, seed: list[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        targets = table["target"].to_numpy()[rows]
+        targets = table["target"].to_numpy()[rows] if _has_classes(table) else np.zeros(len(rows))
         is_validation = _cut_validation(groups[rows], targets, self.validation, np.random.default_rng(seed))
         return rows[~is_validation], rows[is_validation]
 
-    def _fold_count(self, units: int, subject: str | None) -> int:
+    def _fold_count(self, units: int, subject: str | None, overlaps: bool) -> int:
         folds = units if self.name == "leave_one_subject_out" or self.folds is None else self.folds
         if units >= max(folds, 2):
             return folds
         owner = "the data has" if subject is None else f"subject {subject} has"
-        others = {"subject": "trial_kfold", "trial": "subject_kfold", "example": "subject_kfold"}[self.unit]
+        others = "trial_kfold" if self.unit == "subject" else "subject_kfold"
+        counting = ", as trials that overlap count as one" * (overlaps and self.unit == "trial")
         remedy = f"Set protocol.folds={units}" if units >= 2 else f"Add data, or try protocol={others}"
         raise PhysiofuseError(
-            f"protocol={self.name} needs at least {max(folds, 2)} {self.unit}s, and {owner} {units}. {remedy}."
+            f"protocol={self.name} needs at least {max(folds, 2)} {self.unit}s, "
+            f"and {owner} {units}{counting}. {remedy}."
         )
 
-    def leaks(self) -> list[str]:
-        """Ways in which this protocol lets a model see its test data."""
-        if self.unit != "example":
-            return []
-        return [
-            "Windows of one trial are in both the training and the test rows, so a model can score by "
-            "recognising the trial. Use this score only to compare with papers that split the same way."
-        ]
+    def leaks(self, table: pd.DataFrame | None = None) -> list[str]:
+        """Ways in which this protocol lets a model see its test data, in general and in `table`."""
+        leaks = []
+        if self.unit == "example":
+            leaks.append(
+                "Windows of one trial are in both the training and the test rows, so a model can score by "
+                "recognising the trial. Use this score only to compare with papers that split the same way."
+            )
+        if self.unit in ("trial", "example") and table is not None and labels_follow_sessions(table):
+            leaks.append(
+                "The label is constant within sessions, and these folds split sessions, so a model can score by "
+                "recognising the session, as from its electrodes' gains. Use protocol=cross_session or subject_kfold."
+            )
+        return leaks
 
     def notes(self, table: pd.DataFrame, labelled: bool = True) -> list[str]:
         """What the score does and does not say."""
         if self.unit == "subject":
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]
-        if not labelled:
+        if not labelled or not _has_classes(table):
             return notes
-        per_class = table.groupby(["subject", "target"])["trial"].nunique()
+        per_class = table.drop_duplicates(trial_keys(table)).groupby(["subject", "target"]).size()
         if self.unit == "trial" and (per_class == 1).all():
             notes.append("Each subject has one trial per class, so only a split by subject is meaningful.")
         classes = table.groupby("subject")["target"].nunique()
@@ -127,12 +144,28 @@ class Protocol(Settings):
 
 
 def group_codes(table: pd.DataFrame, unit: str) -> np.ndarray:
-    """One integer per subject, trial or example, the same whatever the order of the rows."""
-    keys = table[_KEYS[unit]].copy()
-    for column in ("subject", "trial"):
-        if column in keys:
-            keys[column] = pd.Categorical(keys[column], natural_order(keys[column])).codes
-    return keys.groupby(_KEYS[unit]).ngroup().to_numpy()
+    """One integer per subject, session, trial or example, the same whatever the order of the rows."""
+    table = table if "block" in table else table.assign(block=table["trial"])
+    keys = table[[name for name in _KEYS[unit] if name in table]].copy()
+    for column in keys.columns.drop("start", errors="ignore"):
+        keys[column] = pd.Categorical(keys[column], natural_order(keys[column])).codes
+    return keys.groupby(list(keys)).ngroup().to_numpy()
+
+
+def labels_follow_sessions(table: pd.DataFrame) -> bool:
+    """Whether most sessions of several trials have one label, though the labels differ."""
+    if "session" not in table or table["target"].nunique() < 2:
+        return False
+    counts = table.groupby(["subject", "session"])[["trial", "target"]].nunique()
+    return bool((counts.loc[counts["trial"] > 1, "target"] == 1).mean() > 0.5)
+
+
+def _has_classes(table: pd.DataFrame) -> bool:
+    return not pd.api.types.is_float_dtype(table["target"])
+
+
+def _overlaps(table: pd.DataFrame) -> bool:
+    return "block" in table and bool((table["block"] != table["trial"]).any())
 
 
 def _cut_validation(groups: np.ndarray, targets: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from physiofuse.evaluation.tasks import Classification, Regression, Task
+
 REAL, PERMUTED, NOISE = "as given", "labels permuted", "signals replaced by noise"
 TIME, MOVEMENT = "time alone", "accelerometer alone"
 _NOTABLE = 0.05
@@ -14,14 +16,19 @@ _CONFOUNDS = {
 }
 
 
-def verdict(table: pd.DataFrame) -> list[str]:
-    """`table` has `folds_over, data, balanced_accuracy, ci95_low, ci95_high, chance`, strictest folds last."""
+def task_of_audit(table: pd.DataFrame) -> type[Task]:
+    return Regression if Regression.headline in table else Classification
+
+
+def verdict(table: pd.DataFrame, labels_follow_sessions: bool = False) -> list[str]:
+    """`table` has `folds_over, data`, the score, `ci95_low, ci95_high, chance`, strictest folds last."""
+    table = table.rename(columns={task_of_audit(table).headline: "score"})
     cells = {(row.folds_over, row.data): row for row in table.itertuples()}
     chance, sentences = table["chance"].iloc[0], []
-    honest = [unit for unit in ("trials", "subjects") if (unit, REAL) in cells]
+    honest = [unit for unit in ("trials", "sessions", "subjects")[labels_follow_sessions:] if (unit, REAL) in cells]
 
     def score(unit: str, data: str = REAL) -> float:
-        return float(cells[unit, data].balanced_accuracy)
+        return float(cells[unit, data].score)
 
     def above_chance(unit: str, data: str) -> bool:
         return bool(cells[unit, data].ci95_low > chance and score(unit, data) > chance + _NOTABLE)
@@ -43,8 +50,16 @@ def verdict(table: pd.DataFrame) -> list[str]:
             sentences.append("Folds over windows show no inflation here, though they remain open to it.")
         if gap > _NOTABLE and not sentences[-1].startswith("Folds"):
             share = f"{gap / (score('windows') - chance):.0%} of that score's margin over chance"
-            cause = "is leakage" if honest[0] == "trials" else "is leakage, or specific to the subject"
+            cause = "is leakage" if honest[0] == "trials" else f"is leakage, or specific to the {honest[0][:-1]}"
             sentences.append(f"{share} {cause}: folds over {honest[0]} give {score(honest[0]):.2f}.")
+
+    if labels_follow_sessions and ("trials", REAL) in cells:
+        held = f" With folds over {honest[0]}, it scores {score(honest[0]):.2f}." if honest else ""
+        sentences.append(
+            f"LEAKAGE: the label is constant within sessions, and folds over trials split them. They score "
+            f"{score('trials'):.2f}, and {score('trials', PERMUTED):.2f} with labels permuted between whole "
+            f"sessions.{held}"
+        )
 
     for unit in honest:
         controls = f"{score(unit, PERMUTED):.2f} and {score(unit, NOISE):.2f}"
@@ -75,7 +90,7 @@ def verdict(table: pd.DataFrame) -> list[str]:
                 "look for labels that follow subjects or the lengths of trials."
             )
     if honest:
-        scope = "for new people" if honest[-1] == "subjects" else "for new trials of the same people"
+        scope = "for new people" if honest[-1] == "subjects" else f"for new {honest[-1]} of the same people"
         sentences.append(f"The figure to report is {score(honest[-1]):.2f}, {scope}.")
     else:
         sentences.append("This data allows no folds that are free of leaks, so it supports no score.")

@@ -1,4 +1,4 @@
-"""One experiment under folds over windows, trials and subjects, beside controls that hold nothing to learn."""
+"""One experiment under folds over windows, trials, sessions and subjects, beside controls with nothing to learn."""
 
 import gc
 import shutil
@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from physiofuse.datasets.base import Dataset, Item, Skipped, name_of
-from physiofuse.evaluation.metrics import scores
 from physiofuse.evaluation.runs import Workspace
-from physiofuse.evaluation.splits import Protocol, ProtocolName, Split
+from physiofuse.evaluation.splits import Protocol, ProtocolName, Split, group_codes, labels_follow_sessions
 from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
 from physiofuse.experiments import run as experiment
-from physiofuse.experiments.config import Config, configure
+from physiofuse.experiments.config import Config, configure, holding, in_memory
 from physiofuse.experiments.controls import confounds
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.folds import Fitter
@@ -29,12 +29,12 @@ from physiofuse.io.output import read_csv, write_csv, write_json
 from physiofuse.models.scaling import NOTES
 from physiofuse.report.scores import plot_audit
 from physiofuse.report.style import save
-from physiofuse.signals.trial import Signal, Trial
+from physiofuse.signals.trial import Signal, Trial, trial_keys
 from physiofuse.support.errors import PhysiofuseError, shown
 from physiofuse.support.progress import log
 from physiofuse.support.stopping import resumable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_FOLDS = 4
 
 
@@ -50,11 +50,14 @@ class Audit:
 
 
 def audit(
-    *overrides: str, folder: str | PathLike[str] | None = None, config_dir: str | PathLike[str] | None = None
+    *overrides: str,
+    folder: str | PathLike[str] | None = None,
+    config_dir: str | PathLike[str] | None = None,
+    trials: Any = None,
 ) -> Audit:
     """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
-    command = Command.of(overrides, config_dir)
-    config = configure(command)
+    command = Command.of(in_memory(overrides, trials), config_dir)
+    config = holding(configure(command), trials)
     config.check_scored("audit")
     out = Path(folder) if folder else command.folder or experiment.new_folder(f"audits/{config.name}")
     if (out / "audit.json").exists():
@@ -75,7 +78,7 @@ def audit(
 
 def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd.DataFrame, list[str], dict[str, str]]:
     real = experiment.read_corpus(config)
-    protocols, left_out = _supported(real.examples.table, config.protocol)
+    protocols, left_out = _supported(real.examples.table, config.protocol, bool(real.task.classes))
     if not protocols:
         raise PhysiofuseError(f"This data supports no protocol. {' '.join(left_out.values())}")
     workspace.expect("settings", config.identity(), config.differences)
@@ -101,16 +104,22 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     list(workers.run(tasks, "Audit"))
     table = pd.DataFrame([_row(fitters[data], protocols[unit], unit, data, files[unit, data]) for unit, data in cells])
     other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
-    sentences = [*verdict(table), *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1)]
+    sentences = [
+        *verdict(table, labels_follow_sessions(real.examples.table)),
+        *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1),
+    ]
     return table, sentences + ([NOTES[config.scaling]] if config.scaling in NOTES else []), left_out
 
 
-def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protocol], dict[str, str]]:
+def _supported(
+    table: pd.DataFrame, chosen: Protocol, has_classes: bool = True
+) -> tuple[dict[str, Protocol], dict[str, str]]:
     """The protocols that mean something on these examples, loosest first, and why the others do not."""
-    trials = table.groupby(["subject", "trial"]).agg(target=("target", "first"), examples=("target", "size"))
+    trials = table.groupby(trial_keys(table)).agg(target=("target", "first"), examples=("target", "size"))
     by_class = trials.reset_index().groupby(["subject", "target"]).size()
     mixed = (by_class.groupby("subject").size() > 1).mean() > 0.5
     per_subject = trials.groupby("subject")["examples"].agg(["size", "sum"])
+    blocks = pd.Series(group_codes(table, "trial")).groupby(table["subject"].to_numpy()).nunique()
     protocols, left_out = {}, {}
 
     def add(unit: str, name: ProtocolName, available: int) -> None:
@@ -124,12 +133,16 @@ def _supported(table: pd.DataFrame, chosen: Protocol) -> tuple[dict[str, Protoco
         add("windows", "window_kfold", per_subject["sum"].min())
     if not mixed:
         left_out["trials"] = "Most subjects have one class, so recognising the person would give the label."
-    elif by_class.max() < 2:
+    elif by_class.max() < 2 and has_classes:
         left_out["trials"] = "Each subject has one trial per class, so holding a trial out takes its class away."
-    elif per_subject["size"].min() >= 8:
-        add("trials", "within_subject", per_subject["size"].min())
-    else:
-        add("trials", "trial_kfold", len(trials))
+    elif blocks.min() >= 8:
+        add("trials", "within_subject", blocks.min())
+    elif blocks.sum() > 1:
+        add("trials", "trial_kfold", blocks.sum())
+    if "session" in table and (sessions := table.groupby("subject")["session"].nunique().min()) > 1:
+        add("sessions", "cross_session", sessions)
+    elif "session" in table:
+        left_out["sessions"] = "Some subjects have only one session."
     if len(per_subject) < 2:
         left_out["subjects"] = "There is only one subject."
     else:
@@ -142,12 +155,13 @@ def _predict(fitter: Fitter, number: int, split: Split, path: Path) -> None:
 
 
 def _row(fitter: Fitter, protocol: Protocol, unit: str, data: str, files: list[Path]) -> dict[str, object]:
-    found = scores(pd.concat(map(read_csv, files)), fitter.examples.classes)
+    task = fitter.corpus.task
+    found = task.scores(task.typed(pd.concat(map(read_csv, files))))
     low, high = found["ci95"] or (np.nan, np.nan)
     about = {"folds_over": unit, "protocol": protocol.name, "folds": protocol.folds, "data": data}
     return {
         **about,
-        "balanced_accuracy": found["balanced_accuracy"],
+        task.headline: found[task.headline],
         "ci95_low": low,
         "ci95_high": high,
         "chance": found["chance"],
@@ -155,22 +169,33 @@ def _row(fitter: Fitter, protocol: Protocol, unit: str, data: str, files: list[P
 
 
 def _permuted(corpus: Corpus, seed: int) -> Corpus:
-    """Each trial takes the label of another of its subject's, or of anyone's where subjects have one class."""
+    """Each trial takes the label of another of its subject's, or of anyone's where subjects have one class.
+
+    Where the label is constant within sessions, whole sessions do.
+    """
     table, rng = corpus.examples.table, np.random.default_rng(seed)
-    trials = table.groupby("entry")[["subject", "target"]].first()
-    within = (trials.groupby("subject")["target"].nunique() > 1).mean() > 0.5
-    pools = trials.groupby(trials["subject"] if within else np.zeros(len(trials)))["target"]
+    owners = group_codes(table, "session") if labels_follow_sessions(table) else table["entry"].to_numpy()
+    units = table.groupby(owners)[["subject", "target"]].first()
+    within = (units.groupby("subject")["target"].nunique() > 1).mean() > 0.5
+    pools = units.index.to_series().groupby(units["subject"] if within else np.zeros(len(units)))
     # A permutation that happens to keep most labels, or to invert them, would be no control.
-    draws = [pools.transform(lambda targets: rng.permutation(targets.to_numpy())) for _ in range(20)]
-    kept = np.array([(draw == trials["target"]).mean() for draw in draws])
-    targets = draws[int(np.argmin(np.abs(kept - kept.mean())))]
-    return replace(corpus, examples=replace(corpus.examples, table=table.assign(target=table["entry"].map(targets))))
+    draws = [pools.transform(lambda own: rng.permutation(own.to_numpy())) for _ in range(20)]
+    kept = np.array([(units["target"][draw].to_numpy() == units["target"]).mean() for draw in draws])
+    donors, rows = draws[int(np.argmin(np.abs(kept - kept.mean())))], table.groupby(owners).indices
+    targets = corpus.examples.targets.copy()
+    for owner, donor in donors.items():
+        targets[rows[owner]] = np.resize(corpus.examples.targets[rows[donor]], len(rows[owner]))
+    return replace(corpus, examples=corpus.examples.with_targets(targets))
 
 
 class _Noise(Dataset):
     """Another data set's trials and labels, with white noise for every signal and baseline."""
 
     source: Dataset
+
+    @property
+    def target(self) -> str | None:
+        return getattr(self.source, "target", None)
 
     def class_order(self) -> tuple[str, ...]:
         return self.source.class_order()

@@ -1,14 +1,15 @@
 """From Hydra's config to typed settings. Every key is checked here, before any work."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import hydra
 from omegaconf import OmegaConf
 from pydantic import NonNegativeInt, PositiveFloat, SerializeAsAny
 
 from physiofuse.datasets.base import Dataset
+from physiofuse.datasets.memory import Memory
 from physiofuse.evaluation.splits import Protocol
 from physiofuse.experiments.overrides import PLACES, Command, stored_values
 from physiofuse.experiments.parallel import Parallel
@@ -31,6 +32,7 @@ class Config(Settings):
 
     name: str
     seed: NonNegativeInt
+    task: Literal["classification", "regression"]
     scaling: Scaling
     calibration_s: PositiveFloat
     refit: bool
@@ -75,6 +77,10 @@ class Config(Settings):
     def calibration(self) -> float | None:
         """`calibration_s`, where the scaling uses it."""
         return self.calibration_s if self.scaling == "baseline" else None
+
+    @property
+    def is_rated(self) -> bool:
+        return self.task == "regression" and self.method.supervised
 
     def check_scored(self, command: str) -> None:
         if not self.method.supervised:
@@ -156,6 +162,19 @@ def resumed(command: Command, path: Path) -> Config:
         name = name.partition(".")[0]
         stored[group][name] = asked[group][name]
     return Config.from_dict(stored)
+
+
+def in_memory(overrides: Sequence[str], trials: Any) -> list[str]:
+    """`overrides`, with the data set that holds `trials` if any are given."""
+    if trials is not None and any(text.startswith("data=") for text in overrides):
+        raise PhysiofuseError("Both trials and data=NAME are given. Leave one out.")
+    return [*overrides, *["data=memory"] * (trials is not None)]
+
+
+def holding(config: Config, trials: Any) -> Config:
+    if trials is None or not isinstance(config.data, Memory):
+        return config
+    return config.replace(data=config.data.holding(trials))
 
 
 def dataset_from(values: Any) -> Dataset:

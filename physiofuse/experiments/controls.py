@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from physiofuse.datasets.base import Dataset
+from physiofuse.evaluation.tasks import Regression
 from physiofuse.evaluation.verdict import MOVEMENT, TIME
 from physiofuse.experiments.corpus import Corpus, extract
 from physiofuse.experiments.overrides import compose
@@ -13,6 +14,7 @@ from physiofuse.features.cache import FeatureCache
 from physiofuse.methods.base import Method
 from physiofuse.methods.features import Features
 from physiofuse.preprocessing.pipeline import Preprocess
+from physiofuse.signals.trial import trial_keys
 
 
 def confounds(real: Corpus, dataset: Dataset, preprocess: Preprocess, cache: FeatureCache) -> dict[str, Corpus]:
@@ -23,14 +25,18 @@ def confounds(real: Corpus, dataset: Dataset, preprocess: Preprocess, cache: Fea
         corpora[TIME] = _time_alone(real, method)
     if "acc" in real.recorded:
         moving = extract(
-            dataset.model_copy(update={"modalities": ("acc",), "skip_bad": True}), preprocess, method, cache
+            dataset.model_copy(update={"modalities": ("acc",), "skip_bad": True}),
+            preprocess,
+            method,
+            cache,
+            rated=isinstance(real.task, Regression),
         )
         # The run's own rows, so that both are scored on the same examples, in the same folds.
-        entries = moving.examples.table.drop_duplicates("entry")[["subject", "trial", "entry"]]
-        rows = table.drop(columns="entry").merge(entries, on=["subject", "trial"])
+        entries = moving.examples.table.drop_duplicates("entry")[[*trial_keys(table), "entry"]]
+        rows = table.drop(columns="entry").merge(entries, on=trial_keys(table))
         rows = rows[rows["stop"] <= rows["entry"].map(lambda entry: moving.examples.entries[entry].facts["frames"])]
         examples = replace(moving.examples, table=rows.reset_index(drop=True), classes=real.examples.classes)
-        corpora[MOVEMENT] = replace(moving, examples=examples)
+        corpora[MOVEMENT] = replace(moving, examples=examples, task=real.task)
     return corpora
 
 

@@ -11,6 +11,8 @@ import pandas as pd
 
 from physiofuse.datasets.base import Dataset, Item, Skipped
 from physiofuse.datasets.findings import Copies, Findings
+from physiofuse.evaluation.tasks import Classification, Regression, Task
+from physiofuse.experiments.targets import classes_of, rating_of
 from physiofuse.features.cache import FeatureCache
 from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Method
@@ -18,9 +20,8 @@ from physiofuse.models.extraction import Collection, Extractor
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
 from physiofuse.signals.channels import MODALITIES
-from physiofuse.signals.trial import Trial
+from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError, counted
-from physiofuse.support.ordering import natural_order
 from physiofuse.support.progress import log, track
 
 
@@ -30,6 +31,7 @@ class Corpus:
 
     extractor: Extractor
     examples: Examples
+    task: Task
     findings: Findings
     digest: str
     marks: frozenset[str]
@@ -50,8 +52,8 @@ class Corpus:
         log.info(
             f"{counted(table['subject'].nunique(), 'subject')}, {table['entry'].nunique()} trials, {len(table)} "
             f"examples; modalities {', '.join(self.extractor.layout)}"
-            + f"; classes {', '.join(self.examples.classes)}"
-            * bool(self.examples.classes)
+            + f"; {'classes' if self.task.classes else 'rating'} {', '.join(self.task.outputs)}"
+            * bool(self.task.outputs)
         )
 
 
@@ -62,12 +64,14 @@ def extract(
     cache: FeatureCache,
     like: Layout | None = None,
     calibration_s: float | None = None,
+    *,
+    rated: bool = False,
 ) -> Corpus:
     """Read a data set, one trial at a time.
 
     The layout depends on all trials. It is guessed from the first, which is right when all were recorded
     alike; otherwise the data set is read a second time. A modality with the same channels as in `like`
-    takes their order.
+    takes their order. If `rated`, the targets are ratings.
     """
     recorded: list[Layout] = []
 
@@ -85,7 +89,7 @@ def extract(
         return Extractor(preprocess, method, layout, calibration_s)
 
     stream = iter(track(surveyed(), "Reading trials"))
-    builder = _Builder(dataset, cache)
+    builder = _Builder(dataset, cache, rated)
     for item in stream:
         if recorded and builder.extractor is None:
             try:
@@ -101,7 +105,7 @@ def extract(
 
     for _ in stream:
         pass
-    builder = _Builder(dataset, cache)
+    builder = _Builder(dataset, cache, rated)
     builder.extractor = extractor()
     method.check(builder.extractor.layout)
     for item in track(dataset.trials(), "Reading trials", len(recorded)):
@@ -110,8 +114,8 @@ def extract(
 
 
 class _Builder:
-    def __init__(self, dataset: Dataset, cache: FeatureCache) -> None:
-        self.dataset, self.cache = dataset, cache
+    def __init__(self, dataset: Dataset, cache: FeatureCache, rated: bool) -> None:
+        self.dataset, self.cache, self.rated, self.target = dataset, cache, rated, ""
         self.extractor: Extractor | None = None
         self.findings = Findings()
         self.copies = Copies()
@@ -128,15 +132,21 @@ class _Builder:
             self.findings.record(trial)
             return
         assert self.extractor is not None
+        rating = None
+        if self.rated:
+            self.target, rating = rating_of(trial, getattr(self.dataset, "target", None))
+            trial = replace(trial, label=rating.digest() if isinstance(rating, Signal) else repr(float(rating)))
         if not self.extractor.method.supervised:
             trial = replace(trial, label="")
         if trial.label is None or not trial.subject or not trial.id:
-            raise PhysiofuseError(f"{trial.name} lacks a subject, an id or a label. Training needs all three.")
+            raise PhysiofuseError(
+                f"{trial.name} lacks a subject, an id or a label. Training needs all three; see data.events."
+            )
         used = [entry.source for entry in self.extractor.layout.values()]
         trial = replace(trial, signals={m: s for m, s in trial.signals.items() if m in (*MODALITIES, *used)})
         digests = self.copies.check(trial, used)
         try:
-            self.collection.add(trial, digests)
+            self.collection.add(trial, digests, rating)
         except UnusableTrial as error:
             self.findings.skipped.append(Skipped(trial.name, str(error).removeprefix(f"{trial.name}: ")))
             return
@@ -164,19 +174,21 @@ class _Builder:
             if self.dataset.modalities is None and modality in MODALITIES and count <= len(recorded) / 2
             if modality not in self.extractor.layout
         ]
-        labels = Counter(table["label"])
-        classes = tuple(name for name in self.dataset.class_order() if name in labels)
-        classes += tuple(name for name in natural_order(table["label"]) if name not in classes)
-        if len(classes) < 2 and self.extractor.method.supervised:
+        task: Task = Regression(self.target) if self.rated else Classification(())
+        if self.rated and table["rating"].nunique() < 2:
             raise PhysiofuseError(
-                f"Every trial has the label {classes[0]!r}, and classifying needs two. Check the labels or threshold."
+                f"Every trial has the same {self.target}, so there is nothing to predict. Check data.target."
             )
-        table["target"] = pd.Index(classes).get_indexer(pd.Index(table.pop("label")))
+        if not self.rated and self.extractor.method.supervised:
+            task = classes_of(table, self.dataset.class_order())
+        labels = pd.Index(table.pop("label"))
+        table["target"] = table.pop("rating") if self.rated else pd.Index(task.classes or ("",)).get_indexer(labels)
         self.findings.shared_samples = [*self.copies.within_subjects, *self.dataset.shared_samples()]
         self.findings.shared_between_subjects = self.copies.between_subjects
         return Corpus(
             self.extractor,
-            replace(examples, classes=classes if len(classes) > 1 else ()),
+            replace(examples, classes=task.classes),
+            task,
             self.findings,
             self.hash.hexdigest(),
             frozenset(self.marks),

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import torch
 
-from physiofuse.evaluation.metrics import probability_columns
 from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.features.examples import Examples
@@ -18,6 +17,7 @@ from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
 from physiofuse.models.model import Model
 from physiofuse.models.scaling import Scaling, fit_scaler, subject_scalers
+from physiofuse.signals.trial import trial_keys
 from physiofuse.training.hardware import Placement, Trainer
 from physiofuse.training.loop import Loop, Optimizer, derive_seed
 
@@ -70,7 +70,7 @@ class Fitter:
 
     def leaks(self, protocol: Protocol) -> list[str]:
         """Every way that we know of in which these models can see their test data."""
-        leaks, findings = protocol.leaks(), self.corpus.findings
+        leaks, findings = protocol.leaks(self.corpus.examples.table), self.corpus.findings
         if shared := findings.shared_between_subjects + findings.shared_samples * (protocol.unit != "subject"):
             more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
             leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
@@ -80,27 +80,28 @@ class Fitter:
 
     def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
         """A trained model, and what it chose on `validation`."""
-        method = self.extractor.method
-        shapes = train.shapes
+        method, shapes, task = self.extractor.method, train.shapes, self.corpus.task.fitted(train.targets)
         torch.manual_seed(loop.seed)
-        network = method.build(self.extractor.layout, shapes, len(train.classes)).to(self.placement.device)
+        network = method.build(self.extractor.layout, shapes, len(task.outputs)).to(self.placement.device)
         if self.start:
-            self.start.apply(network, self.extractor, train.classes)
+            self.start.apply(network, self.extractor, task)
         scaler = fit_scaler(train, method) if self.scaling != "subject" else None
-        model = Model(self.extractor, shapes, train.classes, network, scaler)
-        return model, method.fit(network, model.scaled(train), model.scaled(validation), loop)
+        model = Model(self.extractor, shapes, task, network, scaler)
+        parts = (model.scaled(part.with_targets(task.encode(part.targets))) for part in (train, validation))
+        return model, method.fit(network, next(parts), next(parts), replace(loop, task=task))
 
     def evaluate(self, split: Split, loop: Loop) -> Outcome:
         """Fit on the training and validation rows, and predict the test rows without their labels."""
         train, validation, test = map(self.examples.subset, (split.train, split.validation, split.test))
-        method, classes, seen = self.extractor.method, np.array(test.classes), np.unique(train.targets)
+        method, task = self.extractor.method, self.corpus.task
         notes, chosen, tables = [], {}, {}
-        if len(seen) < len(classes):
-            notes.append(f"The training rows lack the class {', '.join(np.delete(classes, seen))}.")
-        if method.supervised and len(seen) == 1:
-            predictions = test.table[["subject", "trial", "start", "duration"]].assign(predicted=classes[seen[0]])
-            predictions[probability_columns(test.classes)] = np.eye(len(classes))[seen[0]]
-            tables["predictions"] = predictions
+        if lacking := task.lacking(train.targets):
+            notes.append(f"The training rows lack the class {', '.join(lacking)}.")
+        if lacking and len(lacking) == len(task.outputs) - 1:
+            certain = np.tile(np.where(np.isin(task.outputs, lacking), -np.inf, 0), (len(test), 1))
+            tables["predictions"] = test.table[[*trial_keys(test.table), "start", "duration"]].assign(
+                **task.predictions(certain)
+            )
         else:
             if not len(validation):
                 notes.append("No validation rows could be set aside, so nothing was chosen on them.")
@@ -110,7 +111,9 @@ class Fitter:
                 tables["predictions"] = model.predict_examples(test)
             tables |= method.explain(model.network, self.extractor.layout, model.scaled(test.unlabelled()))
         if method.supervised:
-            tables["predictions"].insert(4, "label", classes[test.targets])
+            tables["predictions"].insert(
+                list(tables["predictions"]).index("predicted"), "label", task.labels(test.targets)
+            )
         if loop.curves:
             tables["curves"] = pd.DataFrame(loop.curves)
         for name, table in tables.items():
@@ -122,6 +125,7 @@ class Fitter:
             "fold": split.fold,
             **({} if split.subject is None else {"subject": split.subject}),
             "examples": {"train": len(train), "validation": len(validation), "test": len(test)},
+            **task.facts(np.concatenate([train.targets, validation.targets])),
             "chosen": dict(chosen),
             "notes": notes,
         }

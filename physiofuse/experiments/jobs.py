@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from physiofuse.datasets.base import ClockRule
-from physiofuse.evaluation.metrics import balanced_accuracy, confusions
 from physiofuse.evaluation.runs import Run, Workspace, read_run
 from physiofuse.evaluation.splits import Split
+from physiofuse.evaluation.tasks import described
 from physiofuse.experiments.folds import Fitter, Outcome
 from physiofuse.experiments.parallel import Workers
 from physiofuse.models import checkpoint
@@ -51,14 +51,13 @@ class Jobs:
         started = time.perf_counter()
         with self._kept_loop(number, name) as (loop, session):
             outcome = self.fitter.evaluate(split, loop)
-            score = {}
+            task, score = self.fitter.corpus.task, {}
             if "predictions" in outcome.tables:
-                confusion = confusions(outcome.tables["predictions"], self.fitter.examples.classes).sum(axis=0)
-                score["balanced_accuracy"] = float(balanced_accuracy(confusion))
+                score[task.headline] = float(task.score(task.statistics(outcome.tables["predictions"]).sum(axis=0)))
             session.record({**score, **outcome.facts["chosen"]})
         facts = {**outcome.facts, **score, "device": str(self.fitter.placement)}
-        Run(self.workspace.part(name), {"facts": facts}, outcome.tables).save()
-        result = f"balanced accuracy {score['balanced_accuracy']:.3f}" if score else "done"
+        Run(self.workspace.part(name), {"facts": facts, **described(task)}, outcome.tables).save()
+        result = f"{task.title} {score[task.headline]:.3f}" if score else "done"
         return f"{result} ({time.perf_counter() - started:.0f} s)"
 
     def refit(self, metrics: Mapping[str, Any], sync: ClockRule | None) -> None:

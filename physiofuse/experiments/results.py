@@ -2,15 +2,15 @@
 
 import platform
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
 from physiofuse.datasets.base import Dataset, name_of
-from physiofuse.evaluation.metrics import per_trial, scores
 from physiofuse.evaluation.splits import Protocol
+from physiofuse.evaluation.tasks import described
 from physiofuse.experiments.folds import Fitter, Outcome
 from physiofuse.methods.base import Tables
 from physiofuse.models.scaling import NOTES
@@ -27,19 +27,24 @@ def pool(
     # A fold's empty table has lost its types on disk.
     tables = {name: pd.concat(list(filter(len, some)) or some, ignore_index=True) for name, some in parts.items()}
     corpus, method, layout = fitter.corpus, fitter.extractor.method, fitter.extractor.layout
-    classes, table = corpus.examples.classes, corpus.examples.table
-    tables |= method.describe(layout, corpus.examples)
+    task, table = corpus.task, corpus.examples.table
+    groups, titles = task.groups(corpus.examples.targets, 2)
+    tables |= method.describe(layout, replace(corpus.examples.with_targets(groups), classes=titles))
     planted = data.planted_lags()
     reference = planted.get(next(iter(layout)), 0.0)
     if corrections := list(map(asdict, corpus.findings.corrections)):
         tables["sync"] = pd.DataFrame(corrections)
     levels = {}
     if method.supervised:
-        levels = {"example": tables["predictions"], "trial": per_trial(tables["predictions"], classes)}
+        keys = list(task.facts(corpus.examples.targets))
+        rows = pd.concat(
+            each.tables["predictions"].assign(**{key: each.facts[key] for key in keys}) for each in outcomes
+        )
+        levels = {"example": rows, "trial": task.per_trial(rows)}
     metrics = {
         "method": method.name,
-        "classes": list(classes),
-        **{level: scores(rows, classes) for level, rows in levels.items()},
+        **described(task),
+        **{level: task.scores(rows) for level, rows in levels.items()},
         **method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
         "protocol": {
             "name": protocol.name,

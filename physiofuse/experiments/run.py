@@ -9,10 +9,12 @@ from datetime import datetime
 from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
+from physiofuse.datasets.memory import Memory
 from physiofuse.evaluation.runs import Run, Workspace, claim, read_run
 from physiofuse.evaluation.splits import Split
-from physiofuse.experiments.config import Config, configure, resumed
+from physiofuse.experiments.config import Config, configure, holding, in_memory, resumed
 from physiofuse.experiments.corpus import Corpus, extract
 from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.jobs import Jobs
@@ -29,21 +31,25 @@ from physiofuse.training.hardware import ANYWHERE, Trainer
 
 
 def train(
-    *overrides: str, folder: str | PathLike[str] | None = None, config_dir: str | PathLike[str] | None = None
+    *overrides: str,
+    folder: str | PathLike[str] | None = None,
+    config_dir: str | PathLike[str] | None = None,
+    trials: Any = None,
 ) -> Run:
     """Run an experiment as `physiofuse train` would: `train("experiment=quickstart", "seed=1")`.
 
-    `folder` receives the results. `config_dir` holds config groups of your own.
+    `folder` receives the results. `config_dir` holds config groups of your own. `trials` takes the place of a data set:
+    a list of `Trial`, or a dict from each subject to an `mne.io.Raw`, `mne.Epochs` or `Trial`, or to a list of those.
     """
-    command = Command.of(overrides, config_dir)
-    return run_command(command, Path(folder) if folder else command.folder)
+    command = Command.of(in_memory(overrides, trials), config_dir)
+    return run_command(command, Path(folder) if folder else command.folder, trials)
 
 
-def run_command(command: Command, folder: Path | None) -> Run:
+def run_command(command: Command, folder: Path | None, trials: Any = None) -> Run:
     workspace = Workspace(folder) if folder else None
     if workspace and workspace.is_begun and command.only_places:
         return run(resumed(command, workspace.folder / "config.yaml"), workspace.folder)
-    config = configure(command, workspace.recorded("settings") if workspace else None)
+    config = holding(configure(command, workspace.recorded("settings") if workspace else None), trials)
     return run(config, folder or new_folder(config.name))
 
 
@@ -56,7 +62,9 @@ def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
     start = config.finetune.start(config.method)
     like = start.model.extractor.layout if start else None
     cache = FeatureCache(config.cache_dir)
-    corpus = extract(config.data, config.preprocess, config.method, cache, like, config.calibration)
+    corpus = extract(
+        config.data, config.preprocess, config.method, cache, like, config.calibration, rated=config.is_rated
+    )
     if not quiet:
         corpus.announce()
     return corpus
@@ -79,6 +87,8 @@ def run(
 ) -> Run:
     """Run or resume an experiment in `folder`. `corpus`, `splits` and `workers` replace those that `config` gives."""
     how_to_resume = f"Resume with: physiofuse train hydra.run.dir={shown(folder)}"
+    if isinstance(config.data, Memory):
+        how_to_resume = f"To resume, repeat the call with folder={str(folder)!r}"
     with claim(folder) as workspace, ExitStack() as stack:
         workspace.expect("settings", config.identity(), config.differences)
         workers = workers or stack.enter_context(config.parallel.workers(config.trainer, folder, how_to_resume))
@@ -93,7 +103,7 @@ def run(
         for leak in fitter.leaks(config.protocol):
             log.warning(f"This run leaks. {leak}")
         if fitter.start:
-            log.info(fitter.start.describe(corpus.extractor, corpus.examples))
+            log.info(fitter.start.describe(corpus.extractor, corpus.examples, corpus.task))
 
         jobs = Jobs(fitter, workspace, config.logger, config.to_dict())
         metrics, tables = pool(jobs.folds(splits, workers), fitter, config.protocol, config.data)

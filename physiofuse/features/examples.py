@@ -31,7 +31,7 @@ class Span(NamedTuple):
 class Examples:
     """A table of examples over the features of their trials. `examples[row]` gives scaled frames by name.
 
-    `table` has `subject, trial, start, duration`, the class index `target` (-1 where it is withheld), and
+    `table` has `subject, trial, start, duration`, any `session`, the `target` (-1 where it is withheld), and
     `entry, first, stop`: the trial's place in `entries` and the example's frames. `offsets` are subtracted
     from an entry's frames before they are scaled. A masked value is NaN if `masks`, and else the mean, which is 0.
     """
@@ -54,7 +54,7 @@ class Examples:
 
     @cached_property
     def targets(self) -> np.ndarray:
-        """The class index of each example."""
+        """The class index of each example, or its rating."""
         return self.table["target"].to_numpy(copy=True)
 
     @property
@@ -83,6 +83,9 @@ class Examples:
         """These and other rows of the same trials' features, in the order of time."""
         table = pd.concat([self.table, other.table]).sort_values(["entry", "order"], ignore_index=True)
         return replace(self, table=table, scalers={**self.scalers, **other.scalers})
+
+    def with_targets(self, targets: np.ndarray) -> "Examples":
+        return replace(self, table=self.table.assign(target=targets))
 
     def unlabelled(self) -> "Examples":
         return replace(self, table=self.table.assign(target=-1))

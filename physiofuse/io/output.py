@@ -26,7 +26,7 @@ _TEXT_COLUMNS: tuple[str, ...] = (
     "feature",
     "band",
 )
-_TEXT_COLUMNS += ("reference", "file")
+_TEXT_COLUMNS += ("reference", "file", "session")
 
 
 @contextmanager

@@ -69,6 +69,7 @@ class Method(Settings):
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         """An untrained module from a batch to logits. `shapes` are those of one frame of each feature.
 
+        Under `task=regression`, `n_classes` is 1, and the output is the rating, standardised.
         A batch has each feature as `(batch, frames, ...)`, padded with zeros, and `lengths`.
         """
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import torch
@@ -52,8 +52,10 @@ class Committee(nn.Module):
 
     def forward(self, batch: Batch) -> Tensor:
         x = self.embed(batch)
-        votes = [self.linear(x).softmax(dim=1), self.curved(self.kernel(x)).softmax(dim=1), self.forest(x)]
-        return torch.stack(votes).mean(dim=0).clamp(min=1e-12).log()
+        linear, curved, trees = self.linear(x), self.curved(self.kernel(x)), self.forest(x)
+        if linear.shape[1] == 1:  # a rating
+            return (linear + curved + trees) / 3
+        return torch.stack([linear.softmax(dim=1), curved.softmax(dim=1), trees]).mean(dim=0).clamp(min=1e-12).log()
 
 
 class Features(Method):
@@ -80,9 +82,7 @@ class Features(Method):
         return Committee(shapes, n_classes, self.trees)
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
-        from sklearn.ensemble import ExtraTreesClassifier
         from sklearn.kernel_approximation import Nystroem
-        from sklearn.linear_model import LogisticRegression
 
         assert isinstance(network, Committee)
         rows = train.joined(validation)
@@ -93,20 +93,19 @@ class Features(Method):
         scaled = network.scaled(summaries)
         x, y, seed = scaled.cpu().numpy(), rows.targets, loop.seed
 
-        def regression(strength: float, features: np.ndarray) -> LogisticRegression:
-            return LogisticRegression(C=strength, class_weight="balanced", max_iter=1000).fit(features, y)
+        def regression(strength: float, features: np.ndarray) -> Any:
+            return loop.task.linear("ridge", strength, len(y), max_iter=1000).fit(features, y)
 
         network.linear.adopt(regression(self.strength, x))
         kernel = Nystroem(gamma=network.kernel.gamma, n_components=min(_LANDMARKS, len(x)), random_state=seed)
         network.kernel.adopt(kernel.fit(x.astype(np.float64)))
         network.curved.adopt(regression(self.kernel_strength, network.kernel(scaled).cpu().numpy()))
-        forest = ExtraTreesClassifier(
+        forest = loop.task.forest(
             self.trees,
             max_depth=_DEPTH,
             max_leaf_nodes=_LEAVES,
             min_samples_leaf=max(1, min(self.leaf_size, len(x) // 20)),
             max_features=_FEATURES_TRIED,
-            class_weight="balanced",
             random_state=seed,
         )
         network.forest.adopt(forest.fit(x, y))

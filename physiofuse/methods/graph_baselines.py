@@ -32,14 +32,11 @@ class Svm(GraphMethod):
         return single_frames("entropy", examples.means(["entropy"]))
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
-        from sklearn.svm import LinearSVC
-
         def entropies(examples: Examples) -> np.ndarray:
             return examples.means(["entropy"])
 
         assert isinstance(network, LinearModel)
-        estimator = LinearSVC(dual=False, class_weight="balanced")
-        return fit_linear(network, estimator, self.strengths, entropies, train, validation, loop)
+        return fit_linear(network, "margin", self.strengths, entropies, train, validation, loop)
 
 
 class _Network(GraphMethod):

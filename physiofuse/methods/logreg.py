@@ -41,8 +41,5 @@ class Logreg(Method):
         return LinearModel(sum(map(math.prod, shapes.values())), n_classes)
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
-        from sklearn.linear_model import LogisticRegression
-
         assert isinstance(network, LinearModel)
-        estimator = LogisticRegression(class_weight="balanced", max_iter=500)
-        return fit_linear(network, estimator, self.strengths, Examples.means, train, validation, loop)
+        return fit_linear(network, "ridge", self.strengths, Examples.means, train, validation, loop, max_iter=500)

@@ -132,8 +132,6 @@ class RecurrenceNetwork(Method):
         return NetworkModel(names, len(self.measures), n_classes)
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
-        from sklearn.linear_model import LogisticRegression
-
         assert isinstance(network, NetworkModel)
         network.thresholds.copy_(
             torch.tensor(self._thresholds(torch.cat([frames["weights"] for frames in train]).numpy()))
@@ -144,10 +142,8 @@ class RecurrenceNetwork(Method):
         network.mean.copy_(torch.tensor(unscaled.mean(axis=0)))
         network.deviation.copy_(torch.tensor(np.where(unscaled.std(axis=0) > 1e-6, unscaled.std(axis=0), 1)))
         solver = "liblinear" if len(np.unique(train.targets)) == 2 else "saga"
-        lasso = LogisticRegression(
-            l1_ratio=1, solver=solver, class_weight="balanced", max_iter=300, random_state=loop.seed
-        )
-        return fit_linear(network, lasso, self.strengths, network.features, train, validation, loop)
+        options = {"solver": solver, "max_iter": 300, "random_state": loop.seed}
+        return fit_linear(network, "lasso", self.strengths, network.features, train, validation, loop, **options)
 
     def _thresholds(self, weights: np.ndarray) -> np.ndarray:
         return np.quantile(weights[..., *np.triu_indices(weights.shape[-1], 1)], 1 - self.density, axis=(0, 2))
@@ -159,7 +155,7 @@ class RecurrenceNetwork(Method):
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         """`selected_features`: every coefficient that is not zero, per standard deviation of its feature."""
         assert isinstance(network, NetworkModel)
-        weight, classes = network.weight.cpu().numpy(), np.array(test.classes)
+        weight, classes = network.weight.cpu().numpy(), np.array(test.classes or ["rating"])
         if len(classes) == 2:
             weight, classes = weight[1:] - weight[:1], classes[1:]
         rows, columns = np.nonzero(weight)

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import astuple
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ from safetensors import SafetensorError, safe_open
 from torch import Tensor
 
 from physiofuse.datasets.base import ClockRule
+from physiofuse.evaluation.tasks import Classification, Regression
 from physiofuse.features.scaling import Scaler
 from physiofuse.io.limits import check_size
 from physiofuse.io.output import atomic
@@ -41,6 +43,7 @@ class _Description(Settings):
     layout: Annotated[dict[Modality, Format], Field(min_length=1)]
     shapes: dict[str, tuple[PositiveInt, ...]]
     classes: tuple[str, ...]
+    rating: tuple[str, float, PositiveFloat] | None  # its name, mean and deviation
     scaling: Scaling
     calibration_s: PositiveFloat | None
     sync: ClockRule | None
@@ -56,6 +59,7 @@ def save(model: Model, path: Path) -> None:
         layout=extractor.layout,
         shapes=dict(model.shapes),
         classes=model.classes,
+        rating=astuple(model.task) if isinstance(model.task, Regression) else None,
         scaling=model.scaling,
         calibration_s=extractor.calibration_s,
         sync=model.sync,
@@ -136,9 +140,10 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
         return {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}
 
     method = known_method(description.method).parse(description.settings, "method")
-    if method.supervised and len(description.classes) < 2:
+    task = Regression(*description.rating) if description.rating else Classification(description.classes)
+    if method.supervised and not description.rating and len(task.classes) < 2:
         raise PhysiofuseError("it has fewer than two classes")
-    arguments = description.layout, description.shapes, len(description.classes)
+    arguments = description.layout, description.shapes, len(task.outputs)
     weights = part("network.")
     with torch.device("meta"):  # so that a file cannot ask for more memory than it holds
         expected = {name: tensor.shape for name, tensor in method.build(*arguments).state_dict().items()}
@@ -149,9 +154,7 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
     network.load_state_dict(weights)
     scaler = Scaler(part("means."), part("deviations.")) if description.scaling != "subject" else None
     extractor = Extractor(description.preprocess, method, description.layout, description.calibration_s)
-    return Model(
-        extractor, description.shapes, description.classes, network, scaler, description.provenance, description.sync
-    )
+    return Model(extractor, description.shapes, task, network, scaler, description.provenance, description.sync)
 
 
 def _checksum(description: str, tensors: Mapping[str, Tensor]) -> str:

@@ -22,7 +22,7 @@ from physiofuse.models.scaling import relative_to_rest
 from physiofuse.preprocessing.layout import Layout, channel_key
 from physiofuse.preprocessing.pipeline import AbsentModality, Prepared, Preprocess, UnusableTrial
 from physiofuse.signals.periods import within
-from physiofuse.signals.trial import Trial
+from physiofuse.signals.trial import Signal, Trial, means_over
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.progress import log, track
 
@@ -92,6 +92,7 @@ class Extractor:
         if len(table) <= table["order"].max() or not table["last"].any():
             findings.add(trial.name, ["examples with more than a quarter missing were left out"])
         about = {"subject": trial.subject, "trial": trial.id, "label": trial.label}
+        about |= {"session": trial.session, "block": trial.block or trial.id}
         return table.assign(**about, entry=number, onset=trial.onset, recording=trial.order)
 
     def _key(self, trial: Trial, digests: dict[str, str]) -> str:
@@ -103,6 +104,7 @@ class Extractor:
             "preprocess": self.preprocess.model_dump(),
             "method": self.method.feature_key(),
             "masks": self.method.takes_masks,
+            "bad": trial.bad_periods().tolist() * self.preprocess.mask_bad,
             "code": _code_digest(type(self.method)),
         }
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
@@ -143,9 +145,16 @@ class Collection:
         self._tables: list[pd.DataFrame] = []
         self._baselines: dict[int, Entry] = {}
 
-    def add(self, trial: Trial, digests: dict[str, str]) -> None:
+    def add(self, trial: Trial, digests: dict[str, str], rating: float | Signal | None = None) -> None:
+        """With a `rating`, each example gets its mean of that."""
         entry = self.extractor.entry(trial, self.cache, digests)
-        self._tables.append(self.extractor.rows(trial, entry, len(self.entries), self.findings))
+        table = self.extractor.rows(trial, entry, len(self.entries), self.findings)
+        if rating is not None:
+            table["rating"] = means_over(rating, table["start"].to_numpy(), table["duration"].to_numpy())
+            if table["rating"].isna().all():
+                raise UnusableTrial(f"{trial.name}: it has no rating.")
+            self.findings.add(trial.name, ["examples without a rating were left out"] * table["rating"].hasnans)
+        self._tables.append(table if rating is None else table.dropna(subset="rating"))
         if self.extractor.calibration_s is not None and trial.baseline:
             rest = Trial(trial.baseline, trial.subject, trial.id, baseline=trial.baseline)
             digests = {modality: signal.digest() for modality, signal in rest.signals.items()}
@@ -158,6 +167,7 @@ class Collection:
 
     def examples(self, classes: tuple[str, ...] = ()) -> Examples:
         method, table = self.extractor.method, pd.concat(self._tables, ignore_index=True).assign(target=-1)
+        table = table if table["session"].ne("").any() else table.drop(columns="session")
         examples = Examples(self.entries, table, classes, masks=method.takes_masks)
         if self.extractor.calibration_s is not None:
             examples = relative_to_rest(examples, self._baselines, method, self.extractor.calibration_s, self.findings)
@@ -172,13 +182,13 @@ def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[st
     """The examples of new trials, for a trained model."""
     findings = Findings()
     collection = Collection(extractor, FeatureCache(None), findings)
-    names: Counter[tuple[str, str]] = Counter()
+    names: Counter[str] = Counter()
     for trial in track(items, "Reading trials"):
         if not isinstance(trial, Trial):
             findings.record(trial)
             continue
-        names[trial.subject, trial.id] += 1
-        if (count := names[trial.subject, trial.id]) > 1:
+        names[trial.name] += 1
+        if (count := names[trial.name]) > 1:
             trial = replace(trial, id=f"{trial.id} ({count})")
         collection.add(trial, {})
     examples = collection.examples(classes) if collection.entries else None

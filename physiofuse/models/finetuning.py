@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from torch import Tensor, nn
 
+from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Method
 from physiofuse.models import checkpoint
@@ -26,13 +27,13 @@ class Start:
         """Those of the recordings that it was trained on."""
         return set(map(str, self.model.provenance.get("recordings", ())))
 
-    def apply(self, network: nn.Module, extractor: Extractor, classes: Sequence[str]) -> list[str]:
+    def apply(self, network: nn.Module, extractor: Extractor, task: Task) -> list[str]:
         """Copy each layer that means the same in `network`. Returns the names of the copied parameters."""
         parts, encoders = extractor.method.reusable(network, self.model.extractor.layout, extractor.layout)
         old, new = self.model.network.state_dict(), network.state_dict()
         parameters = dict(network.named_parameters())
         misfits = {_layer(name) for name in new if name not in old or old[name].shape != new[name].shape}
-        if tuple(classes) != self.model.classes:
+        if task.outputs != self.model.task.outputs:
             misfits.update(extractor.method.output_layers(network))
         taken: dict[str, Tensor] = {
             name: old[name] for name in new if _within(name, parts) and _layer(name) not in misfits
@@ -48,9 +49,9 @@ class Start:
             parameters[name].requires_grad_(not (self.freeze_encoders and _within(name, encoders)))
         return copied
 
-    def describe(self, extractor: Extractor, examples: Examples) -> str:
-        network = extractor.method.build(extractor.layout, examples.shapes, len(examples.classes))
-        copied = self.apply(network, extractor, examples.classes)
+    def describe(self, extractor: Extractor, examples: Examples, task: Task) -> str:
+        network = extractor.method.build(extractor.layout, examples.shapes, len(task.outputs))
+        copied = self.apply(network, extractor, task)
         sizes = {name: parameter.numel() for name, parameter in network.named_parameters()}
         frozen = sum(parameter.numel() for parameter in network.parameters() if not parameter.requires_grad)
         taken = sum(sizes[name] for name in copied)

@@ -12,11 +12,12 @@ from torch import Tensor, nn
 
 from physiofuse.datasets.base import ClockRule
 from physiofuse.datasets.sources import items_of
-from physiofuse.evaluation.metrics import probability_columns
+from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
 from physiofuse.features.scaling import Scaler
 from physiofuse.models.extraction import Extractor, read_examples
 from physiofuse.models.scaling import NOTES, Scaling, subject_scalers
+from physiofuse.signals.trial import trial_keys
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import log
 from physiofuse.training.feeding import batches
@@ -26,15 +27,20 @@ from physiofuse.training.packed import Batch
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What `physiofuse.load` returns. `classes` are in the order of the probabilities."""
+    """What `physiofuse.load` returns. `task` says what it predicts."""
 
     extractor: Extractor
     shapes: Mapping[str, tuple[int, ...]]
-    classes: tuple[str, ...]
+    task: Task
     network: nn.Module
     scaler: Scaler | None
     provenance: Mapping[str, Any] = field(default_factory=dict)
     sync: ClockRule | None = None
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """In the order of the probabilities. Empty for a model of a rating."""
+        return self.task.classes
 
     @property
     def scaling(self) -> Scaling:
@@ -43,15 +49,15 @@ class Model:
     def predict(self, source: Any, **reading: Any) -> pd.DataFrame:
         """A row per example, with the columns of `predictions.csv` that apply.
 
-        `source` is a recording, a manifest, an `mne.io.Raw`, a `Trial`, or a list of those. `reading` may hold
-        `sfreq`, `channels` and `encoding`, as for `read_recording`.
+        `source` is a recording, a manifest, an `mne.io.Raw`, `mne.Epochs`, a `Trial`, or a list of those.
+        `reading` may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
         """
         self._check_classifier()
         examples = self._read(source, reading)
         table = self.predict_examples(examples)
         if examples.table["label"].notna().any():
-            table.insert(4, "label", examples.table["label"].fillna(""))
-        return _without_blank_subjects(table)
+            table.insert(list(table).index("predicted"), "label", examples.table["label"].fillna(""))
+        return _without_blank_subjects(self.task.typed(table))
 
     def align(self, source: Any, **reading: Any) -> pd.DataFrame:
         """The columns of `lags.csv` that apply. `attrs["coupling"]` has each trial's check against chance."""
@@ -103,12 +109,10 @@ class Model:
 
     def predict_examples(self, examples: Examples) -> pd.DataFrame:
         """The columns of `predictions.csv` but for `fold` and `label`."""
-        logits = self._apply(self.network, examples)
-        probabilities = logits.double().softmax(dim=1).numpy()
-        table = examples.table[["subject", "trial", "start", "duration"]].copy()
-        table["predicted"] = np.array(self.classes)[probabilities.argmax(axis=1)]
-        table[probability_columns(self.classes)] = probabilities
-        return table
+        outputs = self._apply(self.network, examples).double().numpy()
+        return examples.table[[*trial_keys(examples.table), "start", "duration"]].assign(
+            **self.task.predictions(outputs)
+        )
 
     @torch.no_grad()
     def _apply(self, function: Callable[[Batch], Tensor], examples: Examples) -> Tensor:

@@ -24,12 +24,12 @@ class Logistic(nn.Module):
         return nn.functional.linear(features, self.weight, self.bias)
 
     def adopt(self, estimator: Any) -> None:
-        """Take over the coefficients of a fitted linear classifier."""
+        """Take over the coefficients of a fitted linear model."""
         weight, bias = np.atleast_2d(estimator.coef_), np.atleast_1d(estimator.intercept_)
-        if len(estimator.classes_) == 2:
+        if len(rows := getattr(estimator, "classes_", [0])) == 2:
             weight, bias = np.concatenate([-weight, weight]) / 2, np.concatenate([-bias, bias]) / 2
-        self.weight.zero_()[estimator.classes_] = torch.tensor(weight).to(self.weight)
-        self.bias.fill_(_NEVER)[estimator.classes_] = torch.tensor(bias).to(self.bias)
+        self.weight.zero_()[np.asarray(rows)] = torch.tensor(weight).to(self.weight)
+        self.bias.fill_(_NEVER)[np.asarray(rows)] = torch.tensor(bias).to(self.bias)
 
 
 class KernelMap(nn.Module):
@@ -84,7 +84,7 @@ class Forest(nn.Module):
         for number, tree in enumerate(estimator.tree_ for estimator in forest.estimators_):
             own, is_leaf = np.arange(tree.node_count), tree.children_left < 0
             value = np.zeros((tree.node_count, self.value.shape[2]))
-            value[:, forest.classes_] = tree.value[:, 0]
+            value[:, getattr(forest, "classes_", [0])] = tree.value[:, 0]
             children = np.where(is_leaf, own, [tree.children_left, tree.children_right]).T
             parts = {"feature": tree.feature.clip(min=0), "threshold": tree.threshold, "children_": children}
             for name, values in {**parts, "value": value}.items():

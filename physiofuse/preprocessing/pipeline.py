@@ -65,6 +65,7 @@ class Preprocess(Settings):
     reference: Literal["average"] | None
     baseline: Literal["mean", "template"] | None
     heart_rate: Literal["replace", "add"] | None
+    mask_bad: bool
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:
@@ -121,6 +122,8 @@ class Preprocess(Settings):
 
         With `masks`, a modality may be absent, dead or broken off, as long as another is not.
         """
+        if self.mask_bad and len(bad := trial.bad_periods()):
+            trial = replace(trial, signals={m: _without(signal, bad) for m, signal in trial.signals.items()})
         found: dict[str, _Conditioned] = {}
         notes, errors = [], []
         for modality, target in layout.items():
@@ -206,6 +209,11 @@ class Preprocess(Settings):
         except PhysiofuseError as error:
             remedy = "Name a reference as in +data.channels.EXG1=eog, or set preprocess.clean=null"
             raise PhysiofuseError(f"{first_line(error)}. {remedy}") from None
+
+
+def _without(signal: Signal, spans: np.ndarray) -> Signal:
+    times = (np.arange(signal.data.shape[1]) + 0.5) / signal.sfreq
+    return replace(signal, data=np.where(periods.within(times, spans), np.nan, signal.data))
 
 
 def subtract_baseline(signal: Signal, rest: Signal, mode: str) -> Signal:

@@ -3,6 +3,7 @@
 from physiofuse.report.alignment import plot_lags, plot_topomaps
 from physiofuse.report.clocks import plot_sync
 from physiofuse.report.networks import plot_class_graphs, plot_meta_paths, plot_networks
+from physiofuse.report.ratings import plot_ratings
 from physiofuse.report.scores import (
     plot_audit,
     plot_calibration,
@@ -21,6 +22,7 @@ __all__ = [
     "plot_lags",
     "plot_meta_paths",
     "plot_networks",
+    "plot_ratings",
     "plot_scores",
     "plot_subjects",
     "plot_sync",

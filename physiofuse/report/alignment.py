@@ -6,6 +6,7 @@ from scipy.interpolate import griddata
 
 from physiofuse.evaluation.runs import Run
 from physiofuse.report.style import BLUE, GREY, ORANGE, grid, of_run
+from physiofuse.signals.trial import trial_keys
 
 _TRIALS = 4
 
@@ -45,7 +46,7 @@ def plot_lags(run: Run) -> Figure:
     figure, axes = grid(len(modalities), 3, 10, 2.9 * len(modalities))
     for (paths, histogram, check), modality in zip(axes, modalities, strict=True):
         own, found = lags[lags["modality"] == modality], run.metrics["alignment"][modality]
-        for _, (_, trial) in zip(range(_TRIALS), own.groupby(["subject", "trial"], sort=False), strict=False):
+        for _, (_, trial) in zip(range(_TRIALS), own.groupby(trial_keys(own), sort=False), strict=False):
             paths.plot(trial["time"], trial["time"] + trial["lag"], lw=1)
         paths.axline((0, 0), slope=1, color=GREY, ls="--", lw=1)
         paths.set(

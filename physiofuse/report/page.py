@@ -12,7 +12,7 @@ from physiofuse.evaluation.metrics import confusions
 from physiofuse.evaluation.runs import Run
 from physiofuse.evaluation.verdict import alignment_notes
 from physiofuse.io.output import write_text
-from physiofuse.report import alignment, networks, scores
+from physiofuse.report import alignment, networks, ratings, scores
 from physiofuse.report.style import save, styled
 from physiofuse.support.errors import counted
 
@@ -89,15 +89,8 @@ def _body(run: Run) -> Iterator[str]:
 
 
 def _scores(run: Run) -> Iterator[str]:
-    metrics, classes = run.metrics, run.metrics["classes"]
+    metrics, keys = run.metrics, run.task.columns
     yield "<h2>Score</h2>"
-    keys = {
-        "balanced_accuracy": "balanced accuracy",
-        "ci95": "95% interval",
-        "chance": "chance",
-        "accuracy": "accuracy",
-    }
-    keys |= {"majority_accuracy": "majority", "macro_f1": "macro F1", "auroc": "AUROC"}
     yield _table(
         ["per", "n", *keys.values()],
         [[level, *map(metrics[level].get, ("n", *keys))] for level in ("example", "trial")],
@@ -107,6 +100,15 @@ def _scores(run: Run) -> Iterator[str]:
     resampled = f"Intervals come from resampling {metrics['example']['ci95_resamples']}s."
     yield from map(_text, (resampled, *metrics["protocol"]["notes"], *metrics["example"]["undefined"], *fold_notes))
     yield "<h2>Subjects</h2>" + _figure(scores.plot_subjects, run)
+    yield from _AGREEMENT[run.task.name](run)
+
+
+def _ratings(run: Run) -> Iterator[str]:
+    yield "<h2>Predicted and true ratings</h2>" + _figure(ratings.plot_ratings, run)
+
+
+def _classes(run: Run) -> Iterator[str]:
+    classes = run.task.classes
     yield "<h2>Confusion and calibration</h2>"
     yield f'<div class="pair">{_figure(scores.plot_confusion, run)}{_figure(scores.plot_calibration, run)}</div>'
     counts = confusions(run.predictions, classes).sum(axis=0)
@@ -115,6 +117,9 @@ def _scores(run: Run) -> Iterator[str]:
         for n, (name, row) in enumerate(zip(classes, counts, strict=True))
     ]
     yield _table(["class", "examples", "recall"], recalls)
+
+
+_AGREEMENT = {"classification": _classes, "regression": _ratings}
 
 
 def _text(text: str, kind: str = "") -> str:

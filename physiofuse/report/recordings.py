@@ -28,12 +28,9 @@ def plot_recordings(trials: Sequence[Trial]) -> Figure:
         axes = part.subplots(len(own), sharex=True, squeeze=False, height_ratios=own)[:, 0]
         end = max(signal.duration for signal in trial.signals.values())
         unit, seconds = ("h", 3600) if end > 14_400 else ("min", 60) if end > 600 else ("s", 1)
-        bad = np.reshape(
-            [(event.onset, event.onset + event.duration) for event in trial.events if event.is_bad], (-1, 2)
-        )
         for axis, (modality, signal) in zip(axes, trial.signals.items(), strict=False):
             _traces(axis, modality, signal, seconds)
-            _shade(axis, np.concatenate([poor_periods(signal, modality), bad]), end, seconds, RED)
+            _shade(axis, np.concatenate([poor_periods(signal, modality), trial.bad_periods()]), end, seconds, RED)
             _shade(axis, periods.runs(np.isnan(signal.data).all(axis=0), signal.sfreq), end, seconds, GREY)
         if trial.events:
             _events(axes[-1], trial, end, seconds)

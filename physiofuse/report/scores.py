@@ -1,58 +1,76 @@
 """Figures that every method has."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from physiofuse.evaluation.metrics import balanced_accuracy, confusions, probability_columns
+from physiofuse.evaluation.metrics import confusions, probability_columns
 from physiofuse.evaluation.runs import Run
+from physiofuse.evaluation.verdict import task_of_audit
 from physiofuse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, grid, of_run, styled
-from physiofuse.support.errors import shortened
+from physiofuse.support.errors import PhysiofuseError, shortened, shown
 from physiofuse.support.ordering import natural_order
+
+# For each panel: a score, its interval, the trivial score, a title and the axis' limits.
+_PANELS: dict[str, list[tuple[Any, ...]]] = {
+    "classification": [
+        ("balanced_accuracy", "ci95", "chance", "balanced accuracy (dashed: chance)", (0, 1.03)),
+        ("accuracy", "", "majority_accuracy", "accuracy (dashed: majority class)", (0, 1.03)),
+    ],
+    "regression": [
+        ("ccc", "ci95", "chance", "concordance", (-1.03, 1.03)),
+        ("pearson_r", "pearson_r_ci95", "chance", "Pearson's r", (-1.03, 1.03)),
+        ("rmse", "rmse_ci95", "training_mean_rmse", "RMSE (dashed: training mean)", ()),
+    ],
+}
+
+
+def _classes(run: Run) -> tuple[str, ...]:
+    if not run.task.classes:
+        raise PhysiofuseError(f"{shown(run.folder)} predicts no classes. For a rating, use plot_ratings.")
+    return run.task.classes
 
 
 @of_run
 def plot_scores(run: Run) -> Figure:
-    """Balanced accuracy with its interval against chance, and plain accuracy against the majority class."""
-    figure, axes = grid(1, 2, 8, 1.9, sharey=True)
-    for place, level in enumerate(("trial", "example")):
-        found = run.metrics[level]
-        axes[0, 0].plot(found["ci95"] or [], [place] * 2 if found["ci95"] else [], BLUE, lw=2)
-        for axis, key, floor in zip(
-            axes[0], ("balanced_accuracy", "accuracy"), ("chance", "majority_accuracy"), strict=True
-        ):
+    """The scores with their intervals, each beside the trivial one, which is dashed."""
+    panels = _PANELS[run.task.name]
+    figure, axes = grid(1, len(panels), 8, 1.9, sharey=True)
+    for axis, (key, spread, floor, title, limits) in zip(axes[0], panels, strict=True):
+        for place, level in enumerate(("trial", "example")):
+            found = run.metrics[level]
+            if interval := found.get(spread):
+                axis.plot(interval, [place] * 2, BLUE, lw=2)
             axis.plot(found[key], place, "o", color=BLUE)
             axis.annotate(f"{found[key]:.2f}", (found[key], place), (0, 6), textcoords="offset points", ha="center")
             axis.vlines(found[floor], place - 0.5, place + 0.5, GREY, ls="--")
-    for axis, title in zip(
-        axes[0], ("balanced accuracy (dashed: chance)", "accuracy (dashed: majority class)"), strict=True
-    ):
-        axis.set(
-            xlim=(0, 1.03), ylim=(-0.5, 1.6), yticks=[0, 1], yticklabels=["per trial", "per example"], xlabel=title
-        )
+        axis.set(xlim=limits or (0, 1.1 * axis.get_xlim()[1]), ylim=(-0.5, 1.6), xlabel=title)
+        axis.set(yticks=[0, 1], yticklabels=["per trial", "per example"])
     return figure
 
 
 @of_run
 def plot_subjects(run: Run) -> Figure:
-    """Each subject's balanced accuracy per example, over the classes that they have."""
-    table = run.predictions
-    found = pd.Series(balanced_accuracy(confusions(table, run.metrics["classes"])), sorted(table["subject"].unique()))
+    """Each subject's score per example, over the classes or ratings that they have."""
+    table, task = run.predictions, run.task
+    found = pd.Series(task.score(task.statistics(table)), sorted(table["subject"].unique()))
     found = found[natural_order(found.index)]
     figure, axes = grid(1, 1, min(8, 3 + 0.4 * len(found)), 2.8)
     axes[0, 0].bar(range(len(found)), found, color=BLUE)
     axes[0, 0].axhline(run.metrics["example"]["chance"], color=GREY, ls="--")
     ticks = range(0, len(found), 1 + len(found) // 45)
     axes[0, 0].set_xticks(ticks, [found.index[tick][:20] for tick in ticks], rotation=90 * (len(found) > 6))
-    axes[0, 0].set(ylim=(0, 1), ylabel="balanced accuracy")
+    axes[0, 0].set(ylim=(min(0, 1.1 * found.min()), 1), ylabel=task.title)
     return figure
 
 
 @of_run
 def plot_confusion(run: Run) -> Figure:
     """Examples by true and predicted class, shaded by their share of the true class."""
-    classes = run.metrics["classes"]
+    classes = _classes(run)
     counts = confusions(run.predictions, classes).sum(axis=0)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     names = [shortened(name, 28) for name in classes]
@@ -73,7 +91,7 @@ def plot_confusion(run: Run) -> Figure:
 def plot_calibration(run: Run) -> Figure:
     """How often the predicted class is right, against the probability that it was given."""
     table = run.predictions
-    confidence = table[probability_columns(run.metrics["classes"])].max(axis=1)
+    confidence = table[probability_columns(_classes(run))].max(axis=1)
     rows = pd.DataFrame({"confidence": confidence, "right": table["label"] == table["predicted"]})
     bins = rows.groupby(confidence.rank() * min(8, 1 + len(rows) // 15) // (len(rows) + 1)).mean()
     figure, axes = grid(1, 1, 3.9, 3.6)
@@ -118,18 +136,22 @@ def plot_curves(run: Run) -> Figure:
 @styled
 def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
     """The table of an audit: each protocol's score beside its controls."""
-    units = list(table["folds_over"].unique())
+    units, task = list(table["folds_over"].unique()), task_of_audit(table)
     kinds = table.groupby("data", sort=False)
     figure, axes = grid(1, 1, 4 + 0.4 * len(kinds) * len(units), 3.8)
     axis, width = axes[0, 0], 0.82 / len(kinds)
     for number, (colour, (data, rows)) in enumerate(zip((BLUE, ORANGE, SKY, *COLOURS[2:4]), kinds, strict=False)):
         places = rows["folds_over"].map(units.index) + (number - (len(kinds) - 1) / 2) * width
-        axis.bar(places, rows["balanced_accuracy"], 0.92 * width, color=colour, label=data)
+        axis.bar(places, rows[task.headline], 0.92 * width, color=colour, label=data)
         axis.vlines(places, rows["ci95_low"], rows["ci95_high"], "k", lw=1)
-        for place, score in zip(places, rows["balanced_accuracy"], strict=True):
-            axis.text(place, 0.03, f"{score:.2f}", ha="center", color="w" if colour == BLUE else "k")
+        for place, score in zip(places, rows[task.headline], strict=True):
+            axis.text(place, 0.03, f"{score:.2f}", ha="center", color="w" if colour == BLUE and score > 0.1 else "k")
     axis.axhline(table["chance"].iloc[0], color=RED, ls="--", label="chance")
-    axis.set(xticks=range(len(units)), xticklabels=[f"folds over {unit}" for unit in units], ylim=(0, 1.02))
-    axis.set(ylabel="balanced accuracy, with 95% interval", title=title)
+    axis.set(
+        xticks=range(len(units)),
+        xticklabels=[f"folds over {unit}" for unit in units],
+        ylim=(min(0, 1.1 * table["ci95_low"].min()), 1.02),
+    )
+    axis.set(ylabel=f"{task.title}, with 95% interval", title=title)
     figure.legend(loc="outside lower center", ncols=3, fontsize=8)
     return figure

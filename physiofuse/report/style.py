@@ -1,5 +1,6 @@
 """The look that all figures share. They are built without pyplot, so they need no display."""
 
+import io
 import warnings
 from collections.abc import Callable
 from functools import wraps
@@ -51,9 +52,17 @@ def of_run(draw: Callable[[Run], Figure]) -> Callable[[Run | str | Path], Figure
     return styled(opened)
 
 
+class _Shown(Figure):
+    @styled
+    def _repr_png_(self) -> bytes:
+        """A notebook shows this, though pyplot has never been started."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        return picture.getvalue()
+
+
 def grid(rows: int, columns: int, width: float, height: float, **options: Any) -> tuple[Figure, Any]:
     """A figure of `width` by `height` inches, and its `(rows, columns)` axes."""
-    figure = Figure((width, height), layout="constrained")
+    figure = _Shown((width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

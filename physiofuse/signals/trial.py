@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,8 @@ class Trial:
     """Signals by modality, all starting at time 0, with what is known about them.
 
     `baseline` holds the same modalities over a resting period. `notes` say what a reader left out or assumed.
+    A rating is a number, or a `Signal` of one channel that gives it over time. `id` is unique in its `session`.
+    Trials that overlap in time share a `block`, which no split divides.
 
     `start_time` is time 0 in Unix seconds, where the file states it; one without a time zone is taken as UTC.
     `onset` is the seconds of its recording that came before the trial. `order` ranks a subject's recordings in
@@ -92,7 +94,7 @@ class Trial:
     subject: str = ""
     id: str = ""
     label: str | None = None
-    ratings: Mapping[str, float] = field(default_factory=dict)
+    ratings: Mapping[str, "float | Signal"] = field(default_factory=dict)
     baseline: Mapping[str, Signal] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     _: KW_ONLY
@@ -100,13 +102,15 @@ class Trial:
     events: tuple[Event, ...] = ()
     onset: float = 0.0
     order: int = 0
+    session: str = ""
+    block: str = ""
     device: str = ""
     epoch_onsets: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         for part in ("signals", "baseline"):
             object.__setattr__(self, part, {modality_name(m): s for m, s in getattr(self, part).items()})
-        for part in ("subject", "id", "label"):
+        for part in ("subject", "id", "label", "session"):
             if getattr(self, part) is not None:
                 object.__setattr__(self, part, str(getattr(self, part)))
 
@@ -118,34 +122,72 @@ class Trial:
     @property
     def name(self) -> str:
         """How messages refer to this trial."""
-        return f"trial {self.id} of subject {self.subject}" if self.subject else f"recording {self.id}".strip()
+        session = f" in session {self.session}" * bool(self.session)
+        return f"trial {self.id} of subject {self.subject}{session}" if self.subject else f"recording {self.id}".strip()
 
     def crop(self, start: float, duration: float | None = None) -> "Trial":
-        """The period from `start`, in seconds, with the events that begin in it."""
+        """The period from `start`, in seconds, with the events that begin in it, and what is bad of it."""
         stop = np.inf if duration is None else start + duration
+        events = [
+            Event(start, e.onset + e.duration - start, e.text)
+            for e in self.events
+            if e.is_bad and e.onset < start < e.onset + e.duration
+        ]
+        events += [event for event in self.events if start <= event.onset < stop]
         return replace(
             self,
             signals={modality: signal.crop(start, duration) for modality, signal in self.signals.items()},
+            ratings={name: r.crop(start, duration) if isinstance(r, Signal) else r for name, r in self.ratings.items()},
             start_time=None if self.start_time is None else self.start_time + start,
-            events=tuple(e._replace(onset=e.onset - start) for e in self.events if start <= e.onset < stop),
+            events=tuple(event._replace(onset=event.onset - start) for event in events),
             onset=self.onset + start,
             epoch_onsets=(),
         )
+
+    def bad_periods(self) -> np.ndarray:
+        """The `(n, 2)` starts and stops of what is annotated as bad."""
+        return np.reshape([(e.onset, e.onset + e.duration) for e in self.events if e.is_bad and e.duration], (-1, 2))
+
+    def mean_rating(self, name: str) -> float:
+        """NaN if there is none."""
+        rating = self.ratings.get(name, np.nan)
+        return float(means_over(rating, np.zeros(1), np.array([self.duration]))[0])
 
     def usual_signals(self) -> dict[str, Signal]:
         """All but the modalities that are used only on request."""
         return {modality: signal for modality, signal in self.signals.items() if modality in MODALITIES}
 
     @classmethod
-    def from_mne(cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None) -> "Trial":
-        """A trial from an `mne.io.Raw`. The options are those of `read_recording`."""
+    def from_mne(
+        cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None, **about: Any
+    ) -> "Trial":
+        """A trial from an `mne.io.Raw`, or from `mne.Epochs` end to end, which a run takes apart again.
+
+        `modality` and `channels` are as for `read_recording`. `about` gives other fields, such as `subject`.
+        """
         source = next(iter(getattr(raw, "filenames", ())), None)
         name = Path(source).stem if source else "raw"
         try:
             contents = mne_contents(raw)
         except PhysiofuseError as error:
             raise PhysiofuseError(f"recording {name}: {error}.") from None
-        return assemble(contents, name, modality=modality, overrides=channels)
+        return replace(assemble(contents, name, modality=modality, overrides=channels), **about)
+
+
+def trial_keys(columns: Container[Any]) -> list[str]:
+    """The columns that together name a trial in a table."""
+    return ["subject", *["session"] * ("session" in columns), "trial"]
+
+
+def means_over(rating: "float | Signal", starts: np.ndarray, durations: np.ndarray) -> np.ndarray:
+    """A rating in each period. NaN where a trace has no value."""
+    if not isinstance(rating, Signal):
+        return np.full(len(starts), float(rating))
+    values = rating.data[0].astype(np.float64)
+    sums, counts = (np.concatenate([[0], part.cumsum()]) for part in (np.nan_to_num(values), np.isfinite(values)))
+    first = np.floor(starts * rating.sfreq + 1e-6).astype(int).clip(0, len(values))
+    stop = np.ceil((starts + durations) * rating.sfreq - 1e-6).astype(int).clip(0, len(values))
+    return (sums[stop] - sums[first]) / np.where(counts[stop] > counts[first], counts[stop] - counts[first], np.nan)
 
 
 def assemble(

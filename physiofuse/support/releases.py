@@ -10,9 +10,11 @@ MOVED: dict[str, str] = {}
 """The path by which stored configs name a class -> its path today."""
 
 ADDED: dict[str, dict[str, Any]] = {
-    "Config": {"calibration_s": 120.0, "parallel": {"name": "none"}},
-    "_Description": {"calibration_s": None, "sync": None},
-    "Manifest": {"sync": None},
+    "Config": {"calibration_s": 120.0, "parallel": {"name": "none"}, "task": "classification"},
+    "_Description": {"calibration_s": None, "sync": None, "rating": None},
+    "Manifest": {"sync": None, "events": None, "event_period": None, "baseline_event": None},
+    "WearableStress": {"target": "label", "threshold": 5.0, "ties": "low"},
+    "Preprocess": {"mask_bad": False},
     "Optimizer": {"schedule": "constant", "epoch_steps": None},
     "AlignedFusion": {"frames": "spectra", "members": 1, "offset": 0.0, "modality_dropout": 0.0},
     "AlignerSettings": {"batch_size": None, "least_coupling": None, "paths": "step"},

@@ -1,4 +1,4 @@
-"""Supervised training of any network that maps a batch to logits."""
+"""Supervised training of any network that maps a batch to logits, or to a rating."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,11 +18,12 @@ from physiofuse.training.stage import CURVES, Stage
 
 
 class Classifier(Stage):
-    """Cross-entropy, with each class weighing the same unless `optimizer.balance_classes` is off."""
+    """The task's loss, with each class weighing the same unless `optimizer.balance_classes` is off."""
 
     def __init__(self, network: nn.Module, train: Packed, validation: Packed | None, loop: Loop, epochs: int) -> None:
         super().__init__(train, validation, loop.optimizer, epochs, loop.seed)
         self.network, self.has_votes = network, hasattr(network, "votes")
+        self.task = loop.task
         self.outputs: dict[str, list[tuple[Tensor, Tensor]]] = {"train": [], "val": []}
 
     def loss(self, batch: Batch) -> tuple[Tensor, int]:
@@ -31,12 +32,7 @@ class Classifier(Stage):
         network: Any = self.network
         votes = (network.votes(batch) if self.training and self.has_votes else network(batch)[None]).float()
         self.outputs["train" if self.training else "val"].append((votes.detach(), targets))
-        losses = nn.functional.cross_entropy(
-            votes.flatten(0, 1),
-            targets.repeat(len(votes)),
-            reduction="none",
-            label_smoothing=self.settings.label_smoothing,
-        )
+        losses = self.task.loss(votes.flatten(0, 1), targets.repeat(len(votes)), self.settings.label_smoothing)
         return (losses.view(len(votes), -1) * weights).mean(), len(targets)
 
     def figures(self) -> dict[str, Tensor]:
@@ -44,23 +40,25 @@ class Classifier(Stage):
         for part, steps in self.outputs.items():
             if steps:
                 votes, targets = zip(*steps, strict=True)
-                guesses = torch.cat(votes, dim=1).sum(dim=0).argmax(dim=1)
-                found[f"{part}_accuracy"] = (guesses == torch.cat(targets)).float().mean()
+                if (accuracy := self.task.accuracy(torch.cat(votes, dim=1).sum(dim=0), torch.cat(targets))) is not None:
+                    found[f"{part}_accuracy"] = accuracy
                 steps.clear()
         return found
 
     def adjust(self, figures: dict[str, float]) -> None:
-        """The schedule of Liu et al., section VI-B."""
-        epoch = self.current_epoch
-        if epoch and figures.get("train_accuracy", np.nan) < self.history[epoch - 1, CURVES.index("train_accuracy")]:
+        """The schedule of Liu et al., section VI-B. Where there is no accuracy, it goes by the loss."""
+        name, sign = ("train_accuracy", 1) if "train_accuracy" in figures else ("train_loss", -1)
+        if (
+            self.current_epoch
+            and sign * figures[name] < sign * self.history[self.current_epoch - 1, CURVES.index(name)]
+        ):
             for group in self.trainer.optimizers[0].param_groups:
                 group["lr"] *= self.settings.lr_decay
                 self.finished |= group["lr"] < self.settings.min_lr
 
 
-def _labelled(items: Packed, targets: np.ndarray, balance: bool) -> Packed:
-    counts = np.bincount(targets)
-    weights = len(targets) / (np.count_nonzero(counts) * counts[targets]) if balance else np.ones(len(targets))
+def _labelled(items: Packed, targets: np.ndarray, loop: Loop) -> Packed:
+    weights = loop.task.weights(targets) if loop.optimizer.balance_classes else np.ones(len(targets))
     labels = {"target": torch.tensor(targets), "weight": torch.tensor(weights, dtype=torch.float32)}
     return replace(items, per_example={**items.per_example, **labels})
 
@@ -71,11 +69,14 @@ def fit_classifier(
     """Train on `train`, and choose the epoch on `validation`, unless the schedule leaves none to choose."""
     if loop.optimizer.schedule == "cosine":
         train, validation = train.joined(validation), validation.subset(np.empty(0, int))
-    items, device, balance = pack(train), device_of(network), loop.optimizer.balance_classes
+    items, device = pack(train), device_of(network)
     if hasattr(network, "adapt"):
-        subjects, targets = torch.tensor(pd.factorize(train.table["subject"])[0]), torch.tensor(train.targets)
+        subjects, targets = (
+            torch.tensor(pd.factorize(train.table["subject"])[0]),
+            torch.tensor(loop.task.groups(train.targets, 5)[0]),
+        )
         network.adapt(batches(items, device), subjects.to(device), targets.to(device))  # type: ignore[operator]
-    held = _labelled(pack(validation), validation.targets, balance) if len(validation) else None
+    held = _labelled(pack(validation), validation.targets, loop) if len(validation) else None
     epochs = round(loop.chosen.get("epochs", loop.trainer["max_epochs"]))
-    stage = Classifier(network, _labelled(items, train.targets, balance), held, loop, epochs)
+    stage = Classifier(network, _labelled(items, train.targets, loop), held, loop, epochs)
     return {"epochs": run_stage(stage, "classifier", loop)}

@@ -9,6 +9,7 @@ import torch
 from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 
+from physiofuse.evaluation.tasks import Penalty
 from physiofuse.features.examples import Examples
 from physiofuse.nn.classical import Logistic
 from physiofuse.training.loop import Loop
@@ -38,31 +39,32 @@ def single_frames(name: str, matrix: np.ndarray) -> Packed:
 
 def fit_linear(
     model: LinearModel,
-    estimator: Any,
+    penalty: Penalty,
     strengths: Sequence[float],
     matrix: Callable[[Examples], np.ndarray],
     train: Examples,
     validation: Examples,
     loop: Loop,
+    **options: Any,
 ) -> dict[str, float]:
-    """Choose the estimator's `C` by the balanced log loss on `validation`, then fit on both parts."""
+    """Choose `C` by the balanced loss on `validation`, then fit on both parts. `options` go to a classifier."""
     from sklearn.exceptions import ConvergenceWarning
 
     def fit(strength: float, features: np.ndarray, targets: np.ndarray) -> None:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model.adopt(estimator.set_params(C=strength).fit(features, targets))
+            model.adopt(loop.task.linear(penalty, strength, len(targets), **options).fit(features, targets))
 
     features, targets = matrix(train), train.targets
     best = loop.chosen.get("C", strengths[len(strengths) // 2])
     if len(validation):
         held = matrix(validation)
         inputs, truth = (torch.as_tensor(part, device=model.bias.device) for part in (held, validation.targets))
-        weights = 1 / torch.bincount(truth, minlength=len(model.bias)).clamp(min=1)
+        weights = torch.as_tensor(loop.task.weights(validation.targets), device=truth.device)
         losses = []
         for strength in strengths:
             fit(strength, features, targets)
             logits = nn.functional.linear(inputs.float(), model.weight, model.bias)
-            losses.append(float(nn.functional.cross_entropy(logits, truth, weight=weights)))
+            losses.append(float((loop.task.loss(logits, truth) * weights).mean()))
         best = strengths[int(np.argmin(losses))]
         features, targets = np.concatenate([features, held]), np.concatenate([targets, validation.targets])
     fit(best, features, targets)

@@ -13,6 +13,7 @@ import torch
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import nn
 
+from physiofuse.evaluation.tasks import Classification, Task
 from physiofuse.support.settings import Settings, Share
 
 
@@ -49,6 +50,7 @@ class Loop:
     optimizer: Optimizer
     trainer: Mapping[str, Any]
     seed: int
+    task: Task = field(default_factory=lambda: Classification(()))
     title: str = ""
     folder: Path | None = None
     chosen: Mapping[str, float] = field(default_factory=dict)

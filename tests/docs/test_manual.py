@@ -42,7 +42,9 @@ def test_a_method_and_a_data_set_are_added_by_following_the_manual(tmp_path):
 def test_each_notebook_runs_and_shows_its_point(tmp_path, name, result):
     notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    assert result in str([cell.get("outputs") for cell in notebook.cells])
+    shown = str([cell.get("outputs") for cell in notebook.cells])
+    assert result in shown
+    assert "image/png" in shown or name == "2_your_recordings"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

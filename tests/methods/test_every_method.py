@@ -110,6 +110,16 @@ def test_predictions_from_raw_files_equal_those_of_the_run_that_saved_the_model(
     assert len(loaded.embed(roots["manifest"])) == len(expected)
 
 
+def test_it_predicts_a_rating_which_a_checkpoint_keeps(method, tmp_path):
+    config = configure(f"method={method}", *DATA, "task=regression", "trainer.max_epochs=12", "optimizer.lr=0.01")
+    fitter = new_fitter(config, read_corpus(config))
+    examples = fitter.examples.with_targets(500 + 10 * fitter.examples.targets)
+    model, _ = fitter.fit(examples, examples.subset(NOTHING), fitter.loop(0, chosen={"C": 100, "aligner_epochs": 1}))
+    checkpoint.save(replace(model, provenance={"name": "test"}), tmp_path / "model.safetensors")
+    predicted = physiofuse.load(tmp_path).predict_examples(examples)["predicted"]
+    assert np.mean((predicted - examples.targets) ** 2) < examples.targets.var()
+
+
 def test_it_trains_under_bfloat16_autocast_with_clipping(method):
     run = physiofuse.train(
         f"method={method}", *DATA, *QUICK, "trainer.precision=bf16-mixed", "trainer.gradient_clip_val=1", "refit=false"

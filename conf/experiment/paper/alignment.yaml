@@ -7,6 +7,7 @@ name: paper/alignment
 preprocess:
   bandpass_hz: {eeg: null}
   heart_rate: null
+  mask_bad: false
 method:
   frames: spectra
   segment_s: null

@@ -11,6 +11,7 @@ preprocess:
   bandpass_hz: {eeg: null}
   baseline: template
   heart_rate: null
+  mask_bad: false
 method:
   bias_correction: false
 protocol:

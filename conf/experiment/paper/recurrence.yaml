@@ -11,6 +11,7 @@ preprocess:
   sfreq: {resp: 128, temp: 128}
   bandpass_hz: {eeg: [4, 40], eog: [4, 40], emg: [10, null], ecg: [4, 40], eda: [4, 40], bvp: [4, 40], resp: [4, 40], temp: [4, 40]}
   heart_rate: null
+  mask_bad: false
 method:
   window_s: 5.0
   hop_s: 4.0

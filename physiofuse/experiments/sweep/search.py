@@ -14,7 +14,6 @@ import optuna
 import pandas as pd
 from optuna.trial import TrialState
 
-from physiofuse.evaluation.metrics import balanced_accuracy, confusions
 from physiofuse.evaluation.runs import Run, read_run
 from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.experiments import run as experiment
@@ -25,6 +24,7 @@ from physiofuse.experiments.parallel import Workers
 from physiofuse.experiments.sweep.space import Sweep, overrides_of
 from physiofuse.experiments.sweep.study import SharedStudy, stored_identity
 from physiofuse.io.output import write_csv, write_text
+from physiofuse.signals.trial import trial_keys
 from physiofuse.support.errors import PhysiofuseError, counted, first_line, is_out_of_memory, shown
 from physiofuse.support.progress import log
 from physiofuse.support.stopping import resumable
@@ -69,12 +69,12 @@ class Search:
         return experiment.read_corpus(self.base)
 
     @cached_property
-    def held_out(self) -> list[tuple[str, str]]:
-        """The subject and trial of each trial that the search never sees."""
+    def held_out(self) -> list[tuple[str, ...]]:
+        """The subject, any session, and trial of each trial that the search never sees."""
         table = self.corpus.examples.table
         outer = self._checked_splits(table, round(1 / self.sweep.holdout), "Raise sweep.holdout")
         held = table.iloc[np.concatenate([split.test for split in outer if split.fold == 0])]
-        return sorted(set(zip(held["subject"], held["trial"], strict=True)))
+        return sorted(set(pd.MultiIndex.from_frame(held[trial_keys(held)])))
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """The keys in which a study's identity is another than this search's."""
@@ -97,6 +97,8 @@ class Search:
     def run(self, folder: Path | None) -> Result:
         # A key that this experiment lacks fails now, not in every trial.
         self.command.compose(*(f"{key}=null" for key in self.sweep.dimensions()))
+        if leaks := self.base.protocol.leaks(self.corpus.examples.table):
+            raise PhysiofuseError(f"This search would tune a leak. {leaks[0]}")
         searched = self.corpus.examples.table[~self._is_held(self.corpus)]
         self._checked_splits(searched, self.sweep.folds, "Lower sweep.folds")
         identity = {**self.base.identity(), "sweep": self._space(), "recordings": self.corpus.digest}
@@ -105,7 +107,7 @@ class Search:
         share = partial(SharedStudy, folder, identity, self.differences, self.base.seed, self.sweep.prune)
         shared, how_to_resume = share(), "Repeat the command to resume."
         with resumable(how_to_resume), self.base.parallel.workers(self.base.trainer, folder, how_to_resume) as workers:
-            subjects = counted(len({subject for subject, _ in self.held_out}), "subject")
+            subjects = counted(len({subject for subject, *_ in self.held_out}), "subject")
             log.info(f"Working in {shown(folder)}, on {workers.where}")
             log.info(f"{len(self.held_out)} trials of {subjects} are held out")
             while "winner" not in shared.study.user_attrs:
@@ -158,7 +160,7 @@ class Search:
     def _cross_validate(self, config: Config, trial: optuna.Trial, trainer: Trainer) -> float:
         corpus = self._corpus(config)
         corpus = replace(corpus, examples=corpus.examples.subset(np.flatnonzero(~self._is_held(corpus))))
-        fitter, confusion = experiment.new_fitter(config, corpus, trainer), np.zeros(1)
+        fitter, totals = experiment.new_fitter(config, corpus, trainer), np.zeros(1)
         splits = self._protocol(self.sweep.folds).splits(corpus.examples.table, config.seed)
         for fold in range(self.sweep.folds):
             for number, split in enumerate(splits):
@@ -166,11 +168,11 @@ class Search:
                     predictions = fitter.evaluate(split, fitter.loop(number)).tables["predictions"]
                     if predictions.isna().any(axis=None):
                         return np.nan
-                    confusion = confusion + confusions(predictions, corpus.examples.classes).sum(axis=0)
-            trial.report(float(balanced_accuracy(confusion)), fold)
+                    totals = totals + corpus.task.statistics(predictions).sum(axis=0)
+            trial.report(float(corpus.task.score(totals)), fold)
             if fold < self.sweep.folds - 1 and trial.should_prune():
                 raise optuna.TrialPruned
-        return float(balanced_accuracy(confusion))
+        return float(corpus.task.score(totals))
 
     def _choose(self, study: optuna.Study) -> None:
         """From here on the study is closed: more trials would be chosen with the held-out score in mind."""
@@ -205,8 +207,8 @@ class Search:
     def _is_held(self, corpus: Corpus) -> np.ndarray:
         table = corpus.examples.table
         if self.base.protocol.unit == "subject":
-            return table["subject"].isin([subject for subject, _ in self.held_out]).to_numpy()
-        return pd.MultiIndex.from_frame(table[["subject", "trial"]]).isin(self.held_out)
+            return table["subject"].isin([subject for subject, *_ in self.held_out]).to_numpy()
+        return pd.MultiIndex.from_frame(table[trial_keys(table)]).isin(self.held_out)
 
 
 def trials_of(study: optuna.Study) -> pd.DataFrame:
@@ -231,7 +233,10 @@ def _experiment_file(config: Config) -> str:
         "defaults": [{"override /method": None}],
         "name": f"{config.name}_best",
         "data": {"modalities": values["data"]["modalities"]},
-        **{key: values[key] for key in ("scaling", "calibration_s", "preprocess", "method", "optimizer", "finetune")},
+        **{
+            key: values[key]
+            for key in ("task", "scaling", "calibration_s", "preprocess", "method", "optimizer", "finetune")
+        },
         "trainer": {"max_epochs": config.trainer.max_epochs},
     }
     return "# @package _global_\n" + as_yaml(content)

@@ -9,7 +9,7 @@ from pydantic import Field, PositiveInt, model_validator
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.settings import Settings
 
-_FIXED = ("seed", "protocol", "data", "sweep", "cache_dir", "refit")
+_FIXED = ("seed", "task", "protocol", "data", "sweep", "cache_dir", "refit")
 
 
 class Range(Settings):

@@ -18,6 +18,7 @@ from physiofuse.alignment.warping import correlation, on_host
 from physiofuse.features.examples import Examples
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.sequences import Sequences
+from physiofuse.signals.trial import trial_keys
 
 _PARTNERS, _PROBE_SEQUENCES, _PROBE_ROUNDS = 4, 64, 5
 
@@ -27,7 +28,7 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
 
     A frame that is masked in either modality has no lag.
     """
-    spans, trials = examples.spans(), examples.table["trial"].to_numpy()
+    spans, keys = examples.spans(), trial_keys(examples.table)
     sequences = Sequences(examples, spans).pack()
     views, lengths = aligner.embed(sequences)
     masked = {name: frames.flatten(1).isnan().any(dim=1).numpy() for name, frames in sequences.frames.items()}
@@ -37,7 +38,7 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
         refine_frames = aligner.settings.refine_s / aligner.hop_s * (name in aligner.active())
         for number, path, matched, mismatched in _against_chance(aligner, name, view, lengths):
             span = spans[number]
-            key = {"subject": span.subject, "trial": trials[span.rows[0]], "modality": name}
+            key = {**{column: examples.table[column].iloc[span.rows[0]] for column in keys}, "modality": name}
             lag = frame_lags(xs[number], ys[number], path, refine_frames=refine_frames).double().numpy()
             frames = np.arange(len(lag))
             own, other = (masked[m][sequences.firsts[number] + frames] for m in (aligner.reference, name))
@@ -47,10 +48,10 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
             coupling.append(
                 {**key, "correlation": matched, "mismatched": mismatched, "aligned": name in aligner.active()}
             )
-    columns = ["subject", "trial", "modality", "time", "lag"]
+    columns = [*keys, "modality", "time", "lag"]
     return {
         "lags": pd.concat(lags, ignore_index=True) if lags else pd.DataFrame(columns=columns),
-        "coupling": pd.DataFrame(coupling, columns=[*columns[:3], "correlation", "mismatched", "aligned"]),
+        "coupling": pd.DataFrame(coupling, columns=[*columns[:-2], "correlation", "mismatched", "aligned"]),
     }
 
 
@@ -113,7 +114,7 @@ def summarise(lags: pd.DataFrame, coupling: pd.DataFrame, planted: Mapping[str, 
     """Per modality: the median lag, and a one-sided Wilcoxon test of matched against mismatched trials."""
     summary = {}
     for name, rows in coupling.groupby("modality", sort=False):
-        unit = ["subject"] if rows["subject"].nunique() >= 8 else ["subject", "trial"]
+        unit = ["subject"] if rows["subject"].nunique() >= 8 else trial_keys(rows)
         gains = (rows["correlation"] - rows["mismatched"]).groupby([rows[key] for key in unit]).mean()
         p_value = float(stats.wilcoxon(gains, alternative="greater").pvalue) if gains.abs().max() > 0 else 1.0
         lag = lags.loc[lags["modality"] == name, "lag"]

@@ -1,0 +1,144 @@
+"""Trials from the events of a recording, and from its epochs."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from pydantic import field_validator
+
+from physiofuse.datasets.base import Skipped
+from physiofuse.datasets.ratings import Rated
+from physiofuse.signals.contents import Event
+from physiofuse.signals.trial import Signal, Trial
+from physiofuse.support.errors import PhysiofuseError, listed
+
+_SHORTEST_S = 0.2  # a shorter event is a trigger's pulse
+
+
+class Evented(Rated):
+    """A data set whose recordings may mark their own trials. `conf/events.yaml` explains the settings."""
+
+    events: dict[str, str] | None
+    event_period: tuple[float, float] | None
+    baseline_event: str | None
+
+    @field_validator("event_period")
+    @classmethod
+    def _rising(cls, period: tuple[float, float] | None) -> tuple[float, float] | None:
+        if period and period[0] >= period[1]:
+            raise ValueError("it should be a start and a later stop, in seconds from the onset, such as [0,4]")
+        return period
+
+    @field_validator("events", mode="before")
+    @classmethod
+    def _as_text(cls, events: Any) -> Any:
+        if not isinstance(events, Mapping):
+            return events
+        return {
+            str(name): str(label).lower() if isinstance(label, bool) else label for name, label in events.items()
+        } or None
+
+
+class Period(NamedTuple):
+    """`place` is where it began in the recording as that was made, which an epoch's `start` is not."""
+
+    start: float
+    duration: float
+    label: str | None
+    place: float
+
+
+class Cutter:
+    """Takes recordings apart, and knows at the end which names of `events` matched nothing."""
+
+    def __init__(
+        self,
+        events: Mapping[str, str] | None = None,
+        period: tuple[float, float] | None = None,
+        baseline: str | None = None,
+    ) -> None:
+        self.events, self.period, self.baseline = events, period, baseline
+        self.found: Counter[str] = Counter()
+
+    @classmethod
+    def of(cls, dataset: Evented) -> "Cutter":
+        return cls(dataset.events, dataset.event_period, dataset.baseline_event)
+
+    def trials(self, whole: Trial, labels: Sequence[str | None] | None = None) -> Iterator[Trial | Skipped]:
+        """`whole` itself, unless it has epochs, or `events` or `labels` (one for each event) ask for its events."""
+        self.found.update(event.text for event in whole.events)
+        if not (self.events or whole.epoch_onsets or labels is not None):
+            yield replace(whole, baseline=self._baseline(whole, 0))
+            return
+        if not (periods := sorted(set(self._periods(whole, labels)), key=lambda period: period.place)):
+            yield Skipped(whole.name, "none of its events is a trial")
+        block, reach, slack = "", -float("inf"), max([0.05, *(1 / s.sfreq for s in whole.signals.values())])
+        for number, (start, duration, label, place) in enumerate(periods):
+            name = f"{whole.id}#{number + 1}" if whole.epoch_onsets else whole.id + f"@{start:.9g}" * bool(start)
+            if number and start == periods[number - 1].start:
+                raise PhysiofuseError(
+                    f"{whole.name} has two different events at {start:g} s that are trials. Name one in data.events."
+                )
+            if start < -1e-6 or start + duration > whole.duration + slack:
+                yield Skipped(replace(whole, id=name).name, "its period reaches beyond the recording")
+                continue
+            block, reach = block if place < reach - 1e-3 else name, max(reach, place + duration)
+            about: Any = {"id": name, "label": label, "block": block, "baseline": self._baseline(whole, start)}
+            yield replace(whole.crop(max(start, 0), duration), **about, onset=whole.onset + place)
+
+    def finish(self) -> None:
+        asked = [*(self.events or ()), *filter(None, [self.baseline])]
+        if unmatched := [name for name in asked if not any(_is_called(text, name) for text in self.found)]:
+            found = listed((f"{text!r} ({count})" for text, count in self.found.most_common()), 20) or "none"
+            raise PhysiofuseError(
+                f"No event is named {listed(map(repr, unmatched))}. The events found are: {found}. "
+                "Correct data.events or data.baseline_event."
+            )
+
+    def _periods(self, whole: Trial, labels: Sequence[str | None] | None) -> Iterator[Period]:
+        for number, event in enumerate(whole.events[: len(whole.epoch_onsets) or None]):
+            named = self._label(event.text)
+            if (self.events and named is None) or (not self.events and event.is_bad) or self._is_baseline(event):
+                continue
+            if (label := labels[number] if labels is not None else named or whole.label or event.text) is None:
+                continue
+            if whole.epoch_onsets:
+                yield Period(event.onset, event.duration, label, whole.epoch_onsets[number])
+                continue
+            if not self.period and event.duration < _SHORTEST_S:
+                raise PhysiofuseError(
+                    f"{whole.name}: the event {event.text!r} at {event.onset:g} s lasts {event.duration:g} s. "
+                    "Say how long its trial is, in seconds from the onset, as in 'data.event_period=[0,4]'."
+                )
+            first, stop = self.period or (0, event.duration)
+            yield Period(start := round(event.onset + first, 6), round(stop - first, 6), label, start)
+
+    def _label(self, text: str) -> str | None:
+        events = self.events or {}
+        return events.get(text) or next((label for name, label in events.items() if _is_called(text, name)), None)
+
+    def _is_baseline(self, event: Event) -> bool:
+        return self.baseline is not None and _is_called(event.text, self.baseline)
+
+    def _baseline(self, whole: Trial, before: float) -> Mapping[str, Signal]:
+        """The last one up to `before`, or else the first. One without a duration lasts until the next event."""
+        if not (marks := list(filter(self._is_baseline, whole.events))):
+            return whole.baseline
+        mark = next((event for event in reversed(marks) if event.onset <= before), marks[0])
+        end = min(
+            (event.onset for event in whole.events if event.onset > mark.onset + _SHORTEST_S), default=whole.duration
+        )
+        return whole.crop(
+            max(mark.onset, 0), mark.duration if mark.duration >= _SHORTEST_S else end - mark.onset
+        ).signals
+
+
+def _is_called(text: str, name: str) -> bool:
+    """BrainVision's `Stimulus/S  1` also goes by `S1` and by `1`."""
+    last = text.rpartition("/")[2]
+    return name == text or name.replace(" ", "") in (
+        last.replace(" ", ""),
+        re.sub(r"^S +(?=\d+$)|^S(?=\d{3}$)", "", last),
+    )
