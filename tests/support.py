@@ -20,6 +20,7 @@ ROOT = Path(__file__).parent.parent
 METHODS = sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))
 SITES = ("Fp1", "Fp2", "F7", "F8", "C3", "Cz", "C4", "P7", "P8", "O1", "O2")
 TINY_DATA = ("data.n_subjects=4", "data.n_trials=4", "data.duration_s=8", "data.modalities=[eeg,emg,hr]")
+SMALLER = {"sst_emotionnet": ("method.image_size=8", "method.sfreq=8", "method.growth=4")}
 QUICK = ("protocol.folds=2", "trainer.max_epochs=2")
 
 

@@ -1,7 +1,7 @@
 _target_: physiofuse.datasets.wearable_stress.WearableStress
 root: null # the folder or zip that holds Wearable_Dataset/STRESS; null downloads that part
 modalities: null # eda, bvp, temp and the device's hr; acc only if named
-target: label # rest or stress; stress takes each period's self-rating, from 1 to 10
+target: label # rest or stress; stress takes each period's self-rating, out of 10
 threshold: 5 # cuts that into classes, unless task=regression
 ties: low
 subjects: null # names such as [S01,f03]; null takes all that are there

@@ -126,27 +126,29 @@ class Config(Settings):
 
 
 def readings(command: Command) -> list[Command]:
-    """The command for new work, and then as each earlier release would have read it, for work that one began.
+    """The command for new work, and then as each earlier release would have read it, for work that one began."""
+    return [_for_new_work(command, command.compose()), *command.as_released()]
 
-    To start from an earlier release's checkpoint is new work too, under the defaults that fit that model.
-    """
-    values, earlier = command.compose(), command.as_released()
-    if earlier and (start := (values.get("finetune") or {}).get("checkpoint")):
-        version = format_version(str(start))
-        command = next((each for each in earlier if each.release == version), command)
-    return [command, *earlier]
+
+def _for_new_work(command: Command, values: Mapping[str, Any]) -> Command:
+    """To start from an earlier release's checkpoint is new work too, under the defaults that fit that model."""
+    if not (start := (values.get("finetune") or {}).get("checkpoint")):
+        return command
+    version = format_version(str(start))
+    return next((each for each in command.as_released() if each.release == version), command)
 
 
 def configure(command: Command, begun: Mapping[str, Any] | None = None) -> Config:
     """The config of `command`. `begun` is the identity of the unfinished run that it may be meant to resume."""
-    new, *earlier = readings(command)
-    values = new.compose()
+    values = command.compose()
+    if (new := _for_new_work(command, values)) is not command:
+        values = new.compose()
     if "ablation" in command.keys and not {"experiment", "method"} & set(command.keys) and values["name"] == "run":
         raise PhysiofuseError("An ablation lies over an experiment. Add experiment=hetemotionnet.")
     config = Config.from_dict(values)
     if begun is None or not config.differences(begun):
         return config
-    configs = [config, *(Config.from_dict(each.compose()) for each in earlier)]
+    configs = [config, *(Config.from_dict(each.compose()) for each in command.as_released())]
     return min(configs, key=lambda each: len(each.differences(begun)))
 
 
@@ -186,13 +188,19 @@ def _instantiate(values: Any, key: str, base: Any) -> Any:
         raise PhysiofuseError(f"{key} must be a config group with a _target_. Choose one with {key}=NAME.")
     values = dict(values)
     target = values.pop("_target_")
-    try:
-        kind = hydra.utils.get_object(current_path(target))
-    except (ImportError, ValueError) as error:
-        raise PhysiofuseError(
-            f"{key}._target_={target} cannot be imported: {first_line(error.__cause__ or error)}. "
-            "Check its spelling, and that its folder is on PYTHONPATH."
-        ) from None
+    kind = _imported(f"{key}._target_", target)
     if not (isinstance(kind, type) and issubclass(kind, Settings) and issubclass(kind, base)):
         raise PhysiofuseError(f"{key}._target_={target} is not a subclass of {base.__name__}.")
+    for name, path in (kind.imports(values) if issubclass(kind, Method) else {}).items():
+        _imported(f"{key}.{name}", path)
     return kind.parse(values, key)
+
+
+def _imported(key: str, path: str) -> Any:
+    try:
+        return hydra.utils.get_object(current_path(path))
+    except (ImportError, ValueError) as error:
+        raise PhysiofuseError(
+            f"{key}={path} cannot be imported: {first_line(error.__cause__ or error)}. "
+            "Check its spelling, and that its folder is on PYTHONPATH."
+        ) from None

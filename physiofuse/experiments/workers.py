@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from physiofuse.support.collector import spare_the_imports
 from physiofuse.support.errors import PhysiofuseError, first_line, is_out_of_memory
 
 
@@ -46,6 +47,7 @@ class Guarded:
 def enter(parent: int) -> None:
     """Leave Ctrl-C and the terminal to `parent`, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    spare_the_imports()
     from physiofuse.support.progress import hide_bars
 
     def watch() -> None:

@@ -2,8 +2,11 @@
 
 import io
 import math
+import os
 import pickle
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,21 +15,45 @@ import numpy as np
 from physiofuse.io.limits import check_samples, check_size
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
-_MAX_BYTES = 1_000_000_000
+_MAX_BYTES = 2_000_000_000
 
 
 def read_arrays(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
-    """The numeric arrays `names` from a `.mat` file, or from a pickled dict of Python 2 or 3."""
-    check_size(path, _MAX_BYTES, "a file of arrays")
-    try:
-        found = _from_matlab(path, names) if path.suffix.lower() == ".mat" else _from_pickle(path)
-    except PhysiofuseError:
-        raise
-    except Exception as error:  # a damaged stream can fail anywhere
-        raise PhysiofuseError(f"{shown(path)} is damaged: {first_line(error)}. Copy or unpack it again.") from None
+    """The numeric arrays `names` from a `.mat` file, or a pickled dict of Python 2 or 3, where `a/b` lies in `a`."""
+    with _reading(path):
+        found = _from_matlab(path, names) if path.suffix.lower() == ".mat" else _from_pickle(path, names)
     if missing := [name for name in names if name not in found or found[name].dtype.kind not in "fiu"]:
         raise PhysiofuseError(f"{shown(path)} has no numeric array {listed(missing)}. Check that it is the right file.")
     return {name: found[name] for name in names}
+
+
+def read_cells(path: Path, names: Sequence[str]) -> list[np.ndarray]:
+    """The cell arrays or structs `names` of a `.mat` file, flat."""
+    from scipy.io import loadmat
+
+    with _reading(path):
+        try:
+            found = loadmat(path, variable_names=list(names))
+        except ValueError as error:
+            if "fully consume" not in str(error):  # padding after a variable, which published files may have
+                raise
+            found = loadmat(path, variable_names=list(names), verify_compressed_data_integrity=False)
+    if missing := [name for name in names if name not in found or not found[name].dtype.hasobject]:
+        raise PhysiofuseError(f"{shown(path)} has no variable {listed(missing)}. Use the file as it was published.")
+    return [found[name].ravel() for name in names]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    check_size(path, _MAX_BYTES, "a file of arrays")
+    try:
+        yield
+    except PhysiofuseError:
+        raise
+    except NotImplementedError:
+        raise PhysiofuseError(f"{shown(path)} is a MATLAB file of v7.3. Save it again with -v7.") from None
+    except Exception as error:  # a damaged stream can fail anywhere
+        raise PhysiofuseError(f"{shown(path)} is damaged: {first_line(error)}. Copy or unpack it again.") from None
 
 
 def _from_matlab(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
@@ -37,10 +64,22 @@ def _from_matlab(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
     return dict(loadmat(path, variable_names=list(numeric))) if numeric else {}
 
 
-def _from_pickle(path: Path) -> dict[str, np.ndarray]:
-    content = _Unpickler(path).load()
-    items = content.items() if isinstance(content, dict) else ()
-    return {_text(key): value.array for key, value in items if isinstance(value, _Array)}
+def _from_pickle(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
+    def within(content: Any, name: str) -> Any:
+        items = content.items() if isinstance(content, dict) else ()
+        return next((value for key, value in items if key in (name, name.encode())), None)
+
+    with _Bounded(io.FileIO(path)) as file:
+        content = _Unpickler(path, file).load()
+    found = {name: reduce(within, name.split("/"), content) for name in names}
+    return {name: value.array for name, value in found.items() if isinstance(value, _Array)}
+
+
+class _Bounded(io.BufferedReader):
+    """Asks for no more memory than the file could fill."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(min(size, os.fstat(self.fileno()).st_size) if size and size > 2**16 else size)
 
 
 def _text(value: Any) -> str:
@@ -85,9 +124,9 @@ class _Unpickler(pickle._Unpickler):
 
     dispatch: ClassVar[dict[int, Any]] = dict(pickle._Unpickler.dispatch)
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.file = path, io.BytesIO(path.read_bytes())
-        super().__init__(self.file, encoding="bytes")
+    def __init__(self, path: Path, file: _Bounded) -> None:
+        self.path = path
+        super().__init__(file, encoding="bytes")
 
     def find_class(self, module: str, name: str) -> Any:
         # Fresh objects, so that a file cannot alter the stand-ins for later files.

@@ -27,7 +27,8 @@ Tables = dict[str, pd.DataFrame]
 
 _BUILT_IN = {name: name for name in ("aligned_fusion", "hetemotionnet", "recurrence_network", "logreg", "features")}
 _BUILT_IN |= dict.fromkeys(("svm", "mlp", "gcn", "dgcnn", "mm_reslstm"), "graph_baselines")
-_BUILT_IN["alignment"] = "aligned_fusion.alignment"
+_BUILT_IN |= dict.fromkeys(("acrnn", "sst_emotionnet"), "eeg_baselines")
+_BUILT_IN |= {"alignment": "aligned_fusion.alignment", "torch_module": "torch_module"}
 _KNOWN: dict[str, type["Method"]] = {}
 
 
@@ -60,6 +61,11 @@ class Method(Settings):
         if self.segment_s is not None and self.segment_s < self.window_s:
             raise ValueError(f"window_s={self.window_s:g} must not be longer than segment_s={self.segment_s:g}")
         return self
+
+    @classmethod
+    def imports(cls, values: Mapping[str, Any]) -> dict[str, str]:
+        """The keys that name an object, which a config has imported before it is parsed. A checkpoint never has."""
+        return {}
 
     @abstractmethod
     def features(self, trial: Trial) -> Mapping[str, np.ndarray]:
@@ -168,6 +174,6 @@ def known_method(name: str) -> type[Method]:
     if name not in _KNOWN:
         raise PhysiofuseError(
             f"it uses the method {name[:60]!r}, which is not one of {listed(_BUILT_IN, 20)}. "
-            "Import the module that defines it before loading"
+            "Import the module that defines it first, or add --import MODULE"
         )
     return _KNOWN[name]

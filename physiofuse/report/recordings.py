@@ -88,7 +88,8 @@ def _events(axis: Any, trial: Trial, end: float, seconds: int) -> None:
     for row, name in enumerate([*names, *[None] * (len(counts) > len(names))]):
         own = [event for event in trial.events if event.text == name or (name is None and event.text not in names)]
         bars = [(event.onset / seconds, max(event.duration, end / 800) / seconds) for event in own]
-        axis.broken_barh(bars, (row - 0.4, 0.8), color=GREEN, lw=0)
+        axis.broken_barh(bars, (row - 0.4, 0.8), color=GREEN, lw=0, alpha=0.55)
+        axis.vlines([onset for onset, _ in bars], row - 0.4, row + 0.4, GREEN, lw=1.2)
     labels = [shortened(name, 22) for name in names] + [f"{len(counts) - len(names)} others"] * (
         len(counts) > len(names)
     )

@@ -45,7 +45,8 @@ def plot_scores(run: Run) -> Figure:
             if interval := found.get(spread):
                 axis.plot(interval, [place] * 2, BLUE, lw=2)
             axis.plot(found[key], place, "o", color=BLUE)
-            axis.annotate(f"{found[key]:.2f}", (found[key], place), (0, 6), textcoords="offset points", ha="center")
+            above = {"textcoords": "offset points", "ha": "center", "bbox": {"fc": "w", "lw": 0, "pad": 1}}
+            axis.annotate(f"{found[key]:.2f}", (found[key], place), (0, 7), **above)
             axis.vlines(found[floor], place - 0.5, place + 0.5, GREY, ls="--")
         axis.set(xlim=limits or (0, 1.1 * axis.get_xlim()[1]), ylim=(-0.5, 1.6), xlabel=title)
         axis.set(yticks=[0, 1], yticklabels=["per trial", "per example"])

@@ -35,7 +35,7 @@ OPTIONS = [
         ("seed=1,2", "run a grid with train -m"),
         ("logger=false", "logger=false does not exist. Choose from: csv, wandb."),
         ("experiment=null", "experiment=null does not exist"),
-        ("data.root=trials.csv", "It goes with data=deap or eegmat or mahnob or manifest or"),
+        ("data.root=trials.csv", "It goes with data=amigos or bids or case or deap or"),
         ("data.colour=red", "data.colour is not a setting. Choose from: data.modalities"),
         ("data.modalities=eeg", "it should be a list, written as [a]"),
         ("method.hop_s=0.00001", "method.hop_s=1e-05 is not allowed"),
@@ -52,7 +52,9 @@ def test_a_mistake_ends_in_a_short_message_before_any_work(cli, tmp_path, mistak
 
 @pytest.mark.parametrize("option", OPTIONS)
 def test_each_option_resolves_with_no_experiment_chosen(option):
-    needs = ["data.root=somewhere"] if option in ("data=deap", "data=mahnob", "data=manifest") else []
+    needs = (
+        ["data.root=somewhere"] if "root: ???" in (ROOT / f"conf/{option.replace('=', '/')}.yaml").read_text() else []
+    )
     values = compose([option, *needs])
     if option.startswith(("data", "method", "protocol", "experiment")):
         assert configure(option, *needs).name == values["name"]

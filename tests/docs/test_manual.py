@@ -2,18 +2,21 @@
 
 import os
 import re
+import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import nbformat
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
 from physiofuse.evaluation.runs import read_run
 from tests.support import ROOT, configure
 
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("checkpoints/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("checkpoints/*.md")])
 
 
 @pytest.fixture
@@ -21,15 +24,25 @@ def installed(monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 
 
+def steps_of(page):
+    """The files that a page has its reader write, and the commands that it has them run."""
+    text = page.read_text()
+    files = re.findall(r"`([\w/.]+)`:\n\n```\w+\n(.*?)```", text, re.S)
+    return tuple(files), tuple(re.findall(r"```bash\n(.*?)\n```", text, re.S))
+
+
 @pytest.mark.usefixtures("installed")
-def test_a_method_and_a_data_set_are_added_by_following_the_manual(tmp_path):
-    page = (ROOT / "docs/extending.md").read_text()
-    for name, content in re.findall(r"`([\w/.]+)`:\n\n```\w+\n(.*?)```", page, re.S):
+@pytest.mark.parametrize(
+    ("files", "commands"),
+    list({steps_of(ROOT / page): None for page in ("docs/extending.md", "tests/fixtures/version_1/extending.txt")}),
+)
+def test_a_method_and_a_data_set_are_added_by_following_the_manual_of_any_release(tmp_path, files, commands):
+    for name, content in files:
         assert content.count("\n") < 45
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(content)
-    (line,) = re.findall(r"```bash\n(.*?)\n```", page)
-    done = subprocess.run(f"{line} && python use_model.py", shell=True, check=True, capture_output=True, text=True)
+    script = " && ".join([*commands, "python use_model.py"])
+    done = subprocess.run(script, shell=True, check=True, capture_output=True, text=True)
     assert read_run("grips").metrics["trial"]["balanced_accuracy"] > 0.9
     assert " rest " in done.stdout.splitlines()[-1]
 
@@ -47,15 +60,39 @@ def test_each_notebook_runs_and_shows_its_point(tmp_path, name, result):
     assert "image/png" in shown or name == "2_your_recordings"
 
 
+@pytest.mark.report
+def test_the_tutorial_runs_as_written(cli):
+    """The commands run in this process, which spares each its imports. Fusion trains for fewer epochs."""
+    study, outputs = [], []
+    for line in "\n".join(steps_of(ROOT / "docs/tutorial.md")[1]).splitlines():
+        if line.startswith("STUDY="):
+            study = shlex.split(line.removeprefix("STUDY=").strip("()"))
+        elif line.endswith(".py"):
+            runpy.run_path(ROOT / line.split()[1], run_name="__main__")
+        elif not line.startswith("source"):
+            words = shlex.split(line.replace("python train.py", "physiofuse train"))[1:]
+            words = [part for word in words for part in (study if word == "${STUDY[@]}" else [word])]
+            status, output, errors = cli(*words, *["trainer.max_epochs=4"] * ("experiment=aligned_fusion" in words))
+            assert status == 0, errors
+            outputs.append(output)
+    offset, drift = map(float, outputs[2].splitlines()[1].split(",")[1:3])
+    assert (offset, drift) == (pytest.approx(-13.4, abs=0.05), pytest.approx(200, abs=10))
+    assert "The figure to report is" in outputs[4]
+    assert (pd.read_csv("study/p9.csv")["predicted"] == ["rest"] * 12 + ["stress"] * 12).mean() > 0.7
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_training_commands_are_valid(page):
     text = page.read_text()
     links = [link.partition("#")[0] for link in re.findall(r"\]\((?!http)([^)]+)\)", text)]
     assert [link for link in links if not (page.parent / link).exists()] == []
     for line in re.findall(r"^python train\.py (?:-m )?(experiment=[^#\n]*)", text.replace("\\\n", ""), re.M):
-        words = [word.strip("'") for word in line.split() if not word.startswith(("hydra", "trainer=gpu"))]
+        words = [word.strip("'") for word in line.split() if not word.startswith(("hydra", "trainer=gpu", '"$'))]
         assert configure(
-            *(word.partition("]")[0] + "]" if "[" in word else word.partition(",")[0] for word in words)
+            *(
+                word.partition("]")[0] + "]" if "[" in word else word if "{" in word else word.partition(",")[0]
+                for word in words
+            )
         ).name
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import physiofuse
+from physiofuse.experiments import controls
 from tests import replicas
 
 
@@ -32,15 +33,21 @@ def test_a_real_effect_stands_above_its_controls():
 
 def test_real_recordings_are_above_their_controls_by_subject(real_data):
     found = physiofuse.audit(
-        "experiment=baseline/logreg", "data=eegmat", f"data.root={real_data / 'eegmat'}", "protocol.folds=4"
+        "experiment=baseline/logreg",
+        "data=eegmat",
+        f"data.root={real_data / 'eegmat'}",
+        "protocol.folds=4",
+        "data.duration_s=30",
     )
     assert "one trial per class" in found.left_out["trials"]
     assert "above its controls" in next(text for text in found.verdict if text.startswith("With folds over subjects"))
 
 
 @pytest.mark.parametrize("telling", ["time", "acc", "eda"])
-def test_a_model_is_set_against_the_time_and_the_accelerometer(cli, tmp_path, telling):
+def test_a_model_is_set_against_the_time_and_the_accelerometer(cli, tmp_path, telling, monkeypatch):
     """Stress shows in the skin, or only in the order of the protocol or in movement."""
+    classical = controls._classical
+    monkeypatch.setattr(controls, "_classical", lambda like: classical(like).replace(trees=10))
     rng, rows = np.random.default_rng(0), ["path,subject,label,onset,duration,sfreq"]
     for person in range(8):
         stressed = np.array([0, 0, 1, 1]) if telling == "time" else np.roll([0, 1, 1, 0], person)

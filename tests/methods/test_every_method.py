@@ -11,7 +11,7 @@ from physiofuse.experiments.run import new_fitter, read_corpus
 from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.models import checkpoint
 from tests import replicas
-from tests.support import METHODS, QUICK, configure, named, noise, write_edf
+from tests.support import METHODS, QUICK, SMALLER, configure, named, noise, write_edf
 
 DATA = ("data.n_subjects=2", "data.n_trials=4", "data.duration_s=10", "data.modalities=[eeg,emg,hr]")
 NOTHING = np.empty(0, int)
@@ -37,10 +37,14 @@ def roots(tmp_path_factory):
     }
 
 
+def chosen(method):
+    return f"method={method}", *SMALLER.get(method, ())
+
+
 @cache
 def trained(method):
     """A model fitted for two epochs on simulated data, and its examples."""
-    config = configure(f"method={method}", *DATA, *QUICK)
+    config = configure(*chosen(method), *DATA, *QUICK)
     fitter = new_fitter(config, read_corpus(config))
     return fitter.fit(fitter.examples, fitter.examples.subset(NOTHING), fitter.loop(0))[0], fitter.examples
 
@@ -58,7 +62,7 @@ def batch_of(model, examples):
 @pytest.mark.parametrize("data", ["eegmat", "deap", "mahnob", "manifest"])
 def test_it_runs_on_each_kind_of_data_set(method, data, roots):
     overrides = (f"data={data}", f"data.root={roots[data]}", "data.modalities=null", "refit=false")
-    run = physiofuse.train(f"method={method}", *overrides, "protocol.folds=2", "trainer.max_epochs=1")
+    run = physiofuse.train(*chosen(method), *overrides, "protocol.folds=2", "trainer.max_epochs=1")
     assert np.allclose(run.predictions.filter(like="p_").sum(axis=1), 1)
     assert run.metrics["trial"]["n"] == run.metrics["data"]["trials"] >= 4
 
@@ -80,7 +84,7 @@ def test_every_parameter_gets_a_gradient(method):
 
 
 def test_it_can_overfit_a_tiny_set(method):
-    config = configure(f"method={method}", *DATA, "data.effect=0", "trainer.max_epochs=25", "optimizer.lr=0.01")
+    config = configure(*chosen(method), *DATA, "data.effect=0", "trainer.max_epochs=25", "optimizer.lr=0.01")
     fitter = new_fitter(config, read_corpus(config))
     tiny = fitter.examples.subset(np.flatnonzero(fitter.examples.table["order"] == 0))
     model, _ = fitter.fit(tiny, tiny.subset(NOTHING), fitter.loop(0, chosen={"C": 100, "aligner_epochs": 1}))
@@ -102,7 +106,7 @@ def test_it_saves_and_loads_to_equal_predictions(method, tmp_path):
 def test_predictions_from_raw_files_equal_those_of_the_run_that_saved_the_model(method, roots, tmp_path, monkeypatch):
     kept, save = [], checkpoint.save
     monkeypatch.setattr(checkpoint, "save", lambda model, path: kept.append(model) or save(model, path))
-    overrides = (f"method={method}", "data=manifest", f"data.root={roots['manifest']}", *QUICK)
+    overrides = (*chosen(method), "data=manifest", f"data.root={roots['manifest']}", *QUICK)
     physiofuse.train(*overrides, folder=tmp_path / "run")
     expected = kept[0].predict_examples(read_corpus(configure(*overrides)).examples)
     loaded = physiofuse.load(tmp_path / "run")
@@ -111,7 +115,7 @@ def test_predictions_from_raw_files_equal_those_of_the_run_that_saved_the_model(
 
 
 def test_it_predicts_a_rating_which_a_checkpoint_keeps(method, tmp_path):
-    config = configure(f"method={method}", *DATA, "task=regression", "trainer.max_epochs=12", "optimizer.lr=0.01")
+    config = configure(*chosen(method), *DATA, "task=regression", "trainer.max_epochs=12", "optimizer.lr=0.01")
     fitter = new_fitter(config, read_corpus(config))
     examples = fitter.examples.with_targets(500 + 10 * fitter.examples.targets)
     model, _ = fitter.fit(examples, examples.subset(NOTHING), fitter.loop(0, chosen={"C": 100, "aligner_epochs": 1}))
@@ -122,14 +126,14 @@ def test_it_predicts_a_rating_which_a_checkpoint_keeps(method, tmp_path):
 
 def test_it_trains_under_bfloat16_autocast_with_clipping(method):
     run = physiofuse.train(
-        f"method={method}", *DATA, *QUICK, "trainer.precision=bf16-mixed", "trainer.gradient_clip_val=1", "refit=false"
+        *chosen(method), *DATA, *QUICK, "trainer.precision=bf16-mixed", "trainer.gradient_clip_val=1", "refit=false"
     )
     assert np.allclose(run.predictions.filter(like="p_").sum(axis=1), 1)
 
 
 @pytest.mark.cuda
 def test_it_trains_on_cuda_and_predicts_there_as_on_the_cpu(method):
-    run = physiofuse.train(f"method={method}", *DATA, *QUICK, "trainer=gpu")
+    run = physiofuse.train(*chosen(method), *DATA, *QUICK, "trainer=gpu")
     examples = trained(method)[1]
     on_gpu, on_cpu = (probabilities(physiofuse.load(run.folder, device=device), examples) for device in ("cuda", "cpu"))
     assert on_gpu == pytest.approx(on_cpu, abs=0.02)

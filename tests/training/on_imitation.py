@@ -11,12 +11,12 @@ import torch
 
 import physiofuse
 from tests.imitation import DEVICE, TRAFFIC, imitating
-from tests.support import METHODS, ROOT
+from tests.support import METHODS, ROOT, SMALLER
 
 DATA = ("data.n_subjects=4", "data.n_trials=2", "data.duration_s=4", "data.modalities=[eeg,emg,hr]")
 SHORT = (*DATA, "protocol.folds=2", "trainer.max_epochs=1", "optimizer.epoch_steps=[2,2]")
 ALIGNING = ("method.aligner.least_coupling=null", "method.aligner.batch_size=2", "method.aligner.band_s=0.5")
-CASES = {name: (f"method={name}", *ALIGNING * (name == "aligned_fusion")) for name in METHODS}
+CASES = {name: (f"method={name}", *SMALLER.get(name, ()), *ALIGNING * (name == "aligned_fusion")) for name in METHODS}
 for name in ("hetemotionnet", "mm_reslstm", "recurrence_network"):
     CASES[name] += ("method.sfreq=16",)
 CASES["paper/alignment"] = ("experiment=paper/alignment", "method.image_size=8", "method.aligner.batch_size=2")

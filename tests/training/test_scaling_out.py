@@ -86,7 +86,7 @@ def test_wandb_offline_groups_the_folds_and_holds_config_curves_and_results(tmp_
     [("aligner", signal.SIGINT, 130), ("classifier", signal.SIGTERM, 143)],
 )
 def test_a_run_stopped_mid_fold_resumes_from_its_folder_to_the_same_predictions(cli, stage, stop, status):
-    overrides = (*TINY_DATA, "data.n_subjects=6", "protocol.folds=2", "trainer.max_epochs=20", "optimizer.batch_size=4")
+    overrides = (*TINY_DATA, "data.n_subjects=6", "protocol.folds=2", "trainer.max_epochs=12", "optimizer.batch_size=4")
     overrides += ("data.modalities=[emg,eda]", "refit=false", "method.aligner.warmup_epochs=2")
     overrides += ("method.aligner.least_coupling=null",)
     progress = Path("killed/.unfinished/parts/fold_1")

@@ -5,6 +5,8 @@ defaults:
   - override /protocol: window_kfold # our assumption: the paper says "10-fold" and names no unit
 name: paper/hetemotionnet
 _offset: 0.0 # method.offset, which its baselines lack
+_bias_correction: false # method.bias_correction, which two of them lack
+_image_size: 32 # method.image_size of sst_emotionnet
 data:
   modalities: null
 preprocess:
@@ -12,8 +14,6 @@ preprocess:
   baseline: template
   heart_rate: null
   mask_bad: false
-method:
-  bias_correction: false
 protocol:
   validation: 0.0
 optimizer: # our assumption, as is the number of epochs: the paper gives neither

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - /eeg_training
+  - override /method: acrnn
+name: baseline/acrnn

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - /eeg_training
+  - override /method: sst_emotionnet
+name: baseline/sst_emotionnet
