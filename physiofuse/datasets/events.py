@@ -34,8 +34,10 @@ class Evented(Rated):
     @field_validator("events", mode="before")
     @classmethod
     def _as_text(cls, events: Any) -> Any:
+        if events is None:
+            return None
         if not isinstance(events, Mapping):
-            return events
+            raise ValueError("it should give each event a label, as in {T1:left,T2:right}")
         return {
             str(name): str(label).lower() if isinstance(label, bool) else label for name, label in events.items()
         } or None

@@ -134,6 +134,11 @@ class Protocol(Settings):
         per_class = table.drop_duplicates(trial_keys(table)).groupby(["subject", "target"]).size()
         if self.unit == "trial" and (per_class == 1).all():
             notes.append("Each subject has one trial per class, so only a split by subject is meaningful.")
+        if self.unit == "session" and labels_follow_sessions(table):
+            notes.append(
+                "Each session has one label, so a model trains on fewer sessions of the label that it is tested on. "
+                "With few sessions that can pull a score below chance; protocol=subject_kfold does not."
+            )
         classes = table.groupby("subject")["target"].nunique()
         if (classes == 1).any():
             notes.append(

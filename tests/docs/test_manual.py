@@ -48,16 +48,20 @@ def test_a_method_and_a_data_set_are_added_by_following_the_manual_of_any_releas
 
 
 @pytest.mark.usefixtures("installed")
-@pytest.mark.parametrize(
-    ("name", "result"),
-    [("1_aligned_videos", "lag: 1.5 s"), ("2_your_recordings", "p_arithmetic"), ("3_auditing_a_score", "LEAKAGE")],
-)
-def test_each_notebook_runs_and_shows_its_point(tmp_path, name, result):
-    notebook = nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4)
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = str([cell.get("outputs") for cell in notebook.cells])
-    assert result in shown
-    assert "image/png" in shown or name == "2_your_recordings"
+def test_each_notebook_runs_and_shows_its_point(tmp_path):
+    """They share a kernel, whose start takes long. The first shows a figure there before anything imports pyplot."""
+    points = {
+        "3_auditing_a_score": ("LEAKAGE", "image/png"),
+        "1_aligned_videos": ("lag: 1.5 s", "image/png"),
+        "2_your_recordings": ("p_arithmetic",),
+    }
+    books = {name: nbformat.read(ROOT / f"notebooks/{name}.ipynb", 4).cells for name in points}
+    cells = [cell for book in books.values() for cell in (*book, nbformat.v4.new_code_cell("%reset -f"))]
+    joined = nbformat.v4.new_notebook()
+    joined.cells = cells
+    NotebookClient(joined, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    for name, texts in points.items():
+        assert all(text in str([cell.get("outputs") for cell in books[name]]) for text in texts), name
 
 
 @pytest.mark.report

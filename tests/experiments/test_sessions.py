@@ -13,7 +13,7 @@ from tests.support import named, noise, noise_trials, write_edf
 LOGREG = ("experiment=baseline/logreg", "refit=false")
 
 
-def sessions(subjects=8, days=6, trials=3):
+def sessions(subjects=6, days=6, trials=3):
     for subject, day, trial in np.ndindex(subjects, days, trials):
         gains = np.random.default_rng([subject, day]).lognormal(0, 0.5, (11, 1))
         eeg = noise([subject, day, trial, 1], seconds=4)
@@ -27,12 +27,13 @@ def test_folds_that_split_sessions_list_the_leak_and_whole_sessions_are_at_chanc
     assert within.metrics["trial"]["balanced_accuracy"] > 0.85
     assert "constant within sessions" in within.metrics["protocol"]["leaks"][0]
     assert across.metrics["protocol"]["leaks"] == []
+    assert "below chance" in across.metrics["protocol"]["notes"][1]
     assert across.metrics["trial"]["balanced_accuracy"] == pytest.approx(0.5, abs=0.2)
     assert (across.predictions.groupby(["subject", "session"])["fold"].nunique() == 1).all()
 
 
 def test_an_audit_finds_the_leak():
-    found = physiofuse.audit(*LOGREG, "protocol.folds=3", trials=sessions(4, 4))
+    found = physiofuse.audit(*LOGREG, "protocol.folds=3", trials=sessions(3, 4))
     assert list(found.table["folds_over"].unique()) == ["trials", "sessions", "subjects"]
     assert found.verdict[0].startswith("LEAKAGE: the label is constant within sessions")
     assert not any("With folds over trials" in sentence for sentence in found.verdict)

@@ -1,6 +1,7 @@
 """The adapter, with modules that follow braindecode's conventions and others'."""
 
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -66,6 +67,14 @@ def test_one_file_makes_a_method_whose_checkpoint_imports_nothing(method, lines,
     assert (status, "--import my_nets" in errors, "my_nets" in sys.modules) == (1, True, False)
     status, output, _ = cli("predict", "run", RECORDING, "--import", "my_nets")
     assert (status, output.count("\n") - 1) == (0, len(model.predict(RECORDING)))
+
+
+def test_its_arguments_can_be_searched(method, cli):
+    arguments = *method("module: my_nets.Decoder", "arguments: {width: 3}"), "--config-dir", "conf", "refit=false"
+    space = "sweep=network", "+sweep.space.method.arguments.width=[2,5]", "sweep.trials=2", "sweep.folds=2"
+    status, _, errors = cli("sweep", *arguments, *space, "hydra.run.dir=sweep")
+    assert status == 0, errors
+    assert re.search(r"width: [25]\n", Path("sweep/experiment/best.yaml").read_text())
 
 
 @pytest.mark.parametrize(
