@@ -153,11 +153,13 @@ class Bids(Evented):
         if self.target in ("task", "trial_type") or not (root / "participants.tsv").is_file():
             return None
         table, key = read_table(root / "participants.tsv", ["participant_id"]), column_key(self.target)
-        return (
-            {row["participant_id"].removeprefix("sub-"): row[key] for row in table.rows}
-            if key in table.columns
-            else None
-        )
+        people: dict[str, str] = {}
+        for row in table.rows if key in table.columns else ():
+            if people.setdefault(row["participant_id"].removeprefix("sub-"), row[key]) != row[key]:
+                raise table.error(
+                    row, f"{row['participant_id']} has another {self.target} in an earlier row. Keep one."
+                )
+        return people or None
 
     def _labels(self, whole: Trial, file: Any, listing: Path | None, people: dict[str, str] | None) -> Any:
         """One label for the recording, or one for each event, or None to take those of `events`."""

@@ -162,8 +162,14 @@ class Manifest(Evented):
         if is_whole and recording.epoch_onsets:
             trial = replace(trial, epoch_onsets=recording.epoch_onsets)
         if isinstance(first.rating, Path):
-            trace = read_trace(first.rating, str(self.target), self.encoding).crop(first.onset, first.duration)
-            return replace(trial, ratings={str(self.target): trace})
+            trace = read_trace(first.rating, str(self.target), self.encoding)
+            if trace.duration > 100 * recording.duration:
+                raise self._error(
+                    first,
+                    f"{first.rating.name} lasts {trace.duration:g} s, and the recording {recording.duration:g} s. "
+                    "If its times are milliseconds, name the column time (ms).",
+                )
+            return replace(trial, ratings={str(self.target): trace.crop(first.onset, first.duration)})
         return trial if first.rating is None else replace(trial, ratings={str(self.target): first.rating})
 
     def _cut(self, entry: Entry, recording: Trial, onset: float, duration: float | None) -> dict[str, Signal]:

@@ -109,7 +109,9 @@ class Stage(pl.LightningModule):
         getattr(self, "open_bars", ExitStack()).close()
 
     def on_train_epoch_start(self) -> None:
-        torch.manual_seed(derive_seed(self.seed, self.current_epoch, self.global_rank))
+        # For each kind of card that is not in use, torch.manual_seed stores a whole traceback.
+        seed = torch.default_generator.manual_seed if self.device.type == "cpu" else torch.manual_seed
+        seed(derive_seed(self.seed, self.current_epoch, self.global_rank))
         steps = int(self.trainer.num_training_batches)
         done = (self.current_epoch + (np.arange(steps) + 0.5) / steps) / self.epochs
         self.rates = (self.settings.lr * np.minimum(done / _WARM_UP, (1 + np.cos(np.pi * done)) / 2)).tolist()

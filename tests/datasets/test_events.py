@@ -1,6 +1,7 @@
 """One simulated study of eyes open and shut, marked in each of the ways that labs use."""
 
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -173,3 +174,10 @@ def test_trials_in_memory_give_what_their_files_give_and_the_folder_says_so(stud
     assert run.metrics["data"]["name"] == "memory"
     with pytest.raises(PhysiofuseError, match="no subject"):
         physiofuse.train(*RUN, trials=[recording(0)])
+
+
+def test_a_participant_with_two_labels_is_refused(study):
+    shutil.copytree(study / "bids", "bids")
+    Path("bids/participants.tsv").write_text("participant_id\tgroup\nsub-01\till\nsub-01\twell\n")
+    with pytest.raises(PhysiofuseError, match="line 3: sub-01 has another group"):
+        trials_of("data=bids", "data.root=bids", "data.target=group")

@@ -117,6 +117,9 @@ def test_a_trace_is_averaged_within_each_example():
     middle = 2 + table["start"] + table["duration"] / 2
     assert table["label"].to_numpy() == pytest.approx(table["subject"].str[1].astype(int) + middle, abs=0.05)
     assert len(table) == 16
+    pd.DataFrame({"time": 1000 * time, "mood": time}).to_csv("3.csv", index=False)
+    with pytest.raises(PhysiofuseError, match=r"3\.csv lasts.*time \(ms\)"):
+        physiofuse.train(*LOGREG, "data=manifest", "data.root=trials.csv")
 
 
 def test_continuous_values_are_no_classes_and_words_are_no_ratings():

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 import torch
@@ -79,14 +81,20 @@ class AlongPaths(Packed):
     paths: np.ndarray
     lengths: np.ndarray
 
+    @cached_property
+    def _relative(self) -> tuple[np.ndarray, ...]:
+        """Each example's first rows and numbers of frames, its paths from those rows, and which steps count."""
+        firsts, counted = self.paths[:, 0], (np.arange(self.paths.shape[1]) < self.lengths[:, None])[..., None]
+        counts = self.paths[np.arange(len(self)), self.lengths - 1] - firsts + 1
+        return firsts, counts, (self.paths - firsts[:, None]) * counted, counted.repeat(len(self.frames), axis=2)
+
     def plan(self, chosen: np.ndarray) -> tuple[Numbers, Numbers]:
-        lengths = self.lengths[chosen]
-        paths = self.paths.take(chosen, axis=0)[:, : lengths.max()]
-        firsts = paths[:, 0]
-        counts = paths[np.arange(len(paths)), lengths - 1] - firsts + 1
-        rows = {name: ranges(firsts[:, column], counts[:, column]) for column, name in enumerate(self.frames)}
-        within = paths + (counts.cumsum(axis=0) - counts - firsts)[:, None]
-        return rows, {"path": within * (np.arange(paths.shape[1]) < lengths[:, None])[..., None], "lengths": lengths}
+        firsts, counts, paths, counted = (part.take(chosen, axis=0) for part in self._relative)
+        lengths, ends = self.lengths[chosen], counts.cumsum(axis=0)
+        paths += (ends - counts)[:, None] * counted
+        rows, edges = ranges(firsts.T.ravel(), counts.T.ravel()), accumulate(ends[-1].tolist(), initial=0)
+        parts = {name: rows[first:stop] for name, (first, stop) in zip(self.frames, pairwise(edges), strict=True)}
+        return parts, {"path": paths[:, : lengths.max()], "lengths": lengths}
 
 
 def pack_fused(
