@@ -44,7 +44,11 @@ def write_person(folder: Path, number: int) -> None:
     for name, sfreq in (("BVP", 64), ("EDA", 4)):
         times = np.arange((DURATION_S + head_start + 5) * sfreq) / sfreq * (1 + 200e-6) - head_start
         if name == "BVP":
-            values = 80 * bumps(times, beats + 0.3, 0.09) + rng.normal(size=len(times))
+            values = (
+                80 * bumps(times, beats + 0.25, 0.05)
+                + 45 * bumps(times, beats + 0.39, 0.1)
+                + rng.normal(size=len(times))
+            )
         else:
             onsets = rng.random(len(times)) < (0.03 + 0.1 * stress(times)) / sfreq
             since = np.arange(20 * sfreq) / sfreq

@@ -146,7 +146,8 @@ def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
         axis.bar(places, rows[task.headline], 0.92 * width, color=colour, label=data)
         axis.vlines(places, rows["ci95_low"], rows["ci95_high"], "k", lw=1)
         for place, score in zip(places, rows[task.headline], strict=True):
-            axis.text(place, 0.03, f"{score:.2f}", ha="center", color="w" if colour == BLUE and score > 0.1 else "k")
+            ink, ground = ("w" if colour == BLUE else "k", colour) if score > 0.1 else ("k", "w")
+            axis.text(place, 0.03, f"{score:z.2f}", ha="center", color=ink, bbox={"fc": ground, "lw": 0, "pad": 1})
     axis.axhline(table["chance"].iloc[0], color=RED, ls="--", label="chance")
     axis.set(
         xticks=range(len(units)),

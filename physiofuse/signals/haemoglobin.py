@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from physiofuse.signals import periods
-from physiofuse.support.errors import PhysiofuseError, first_line, listed
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, span_of
 
 _LIGHT = ("fnirs_cw_amplitude", "fnirs_od")
 _BRIDGED_S = 1.0
@@ -63,4 +63,4 @@ def _mended(
     dead |= np.ptp(light, axis=1) == 0
     light[dead] = 1
     bridged = (missing & ~gaps)[~dead].any(axis=0).sum() / sfreq
-    return light, dead, gaps, [f"fnirs: {bridged:.3g} s of missing light (NaN), bridged"] * bool(bridged)
+    return light, dead, gaps, [f"fnirs: {span_of(bridged)} of missing light (NaN), bridged"] * bool(bridged)

@@ -9,7 +9,7 @@ from physiofuse.signals.channels import ELECTRICAL
 from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal
 from physiofuse.signals.units import COUNTS
-from physiofuse.support.errors import listed
+from physiofuse.support.errors import listed, span_of
 
 # Wide, since some data sets give a temperature as its change, and a saturation as a fraction.
 _POSSIBLE = {"hr": (20, 260), "temp": (-60, 130), "spo2": (1e-6, 101)}
@@ -33,7 +33,7 @@ def screened(signal: Signal, modality: str) -> tuple[Signal, list[str]]:
     if not wrong.any():
         return signal, []
     names, seconds = listed(np.array(signal.channels)[wrong.any(axis=1)]), wrong.any(axis=0).sum() / signal.sfreq
-    note = f"{modality} {names}: {cause} for {seconds:.3g} s, as when a sensor is off or loose"
+    note = f"{modality} {names}: {cause} for {span_of(seconds)}, as when a sensor is off or loose"
     return replace(signal, data=np.where(wrong, np.nan, data)), [note]
 
 

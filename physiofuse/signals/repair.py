@@ -7,7 +7,7 @@ import numpy as np
 from physiofuse.signals import periods
 from physiofuse.signals.montage import locate
 from physiofuse.signals.trial import Signal
-from physiofuse.support.errors import listed
+from physiofuse.support.errors import listed, span_of
 
 # A slow signal such as temperature can be constant for a whole trial. These cannot.
 _NEVER_FLAT = ("eeg", "eog", "emg", "ecg", "bvp")
@@ -44,7 +44,7 @@ def repair(signal: Signal, modality: str, *, most_missing: float = 0.5) -> Repai
         lengths = runs[:, 1] - runs[:, 0]
         gaps = runs[lengths > _LONG_GAP_S]
         names = listed(signal.channels[row] for row in holed)
-        notes.append(f"{modality} {names}: {lengths.sum():.3g} s of missing samples (NaN), bridged")
+        notes.append(f"{modality} {names}: {span_of(lengths.sum())} of missing samples (NaN), bridged")
     if modality in _NEVER_FLAT and not dead.all():
         dead |= data.max(axis=1) == data.min(axis=1)
     if dead.all():

@@ -22,7 +22,7 @@ from physiofuse.signals.contents import Contents, Event
 from physiofuse.signals.mne_raw import mne_contents
 from physiofuse.signals.plausibility import repeats, unit_notes
 from physiofuse.signals.units import UNKNOWN, normalise
-from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.errors import PhysiofuseError, listed, span_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -237,6 +237,6 @@ def assemble(
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
     notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
     if seconds := sum(event.duration for event in contents.events if event.is_bad):
-        notes.append(f"{seconds:.3g} s are annotated as bad")
+        notes.append(f"{span_of(seconds)} are annotated as bad")
     about: Any = {key: getattr(contents, key) for key in ("start_time", "device", "epoch_onsets")}
     return Trial(signals, id=name, notes=tuple(notes), events=tuple(contents.events), **about)

@@ -61,3 +61,8 @@ def require(package: str, extra: str) -> None:
 def shortened(name: str, width: int) -> str:
     """With its middle left out if it is too long, since names often differ only at the end."""
     return name if len(name) <= width else f"{name[: width // 2]}…{name[-(width - 1) // 2 :]}"
+
+
+def span_of(seconds: float) -> str:
+    """To three digits, and never with an exponent for a long time."""
+    return f"{seconds:.3g} s" if seconds < 999 else f"{seconds:.0f} s"

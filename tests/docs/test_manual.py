@@ -80,7 +80,7 @@ def test_the_tutorial_runs_as_written(cli):
             assert status == 0, errors
             outputs.append(output)
     offset, drift = map(float, outputs[2].splitlines()[1].split(",")[1:3])
-    assert (offset, drift) == (pytest.approx(-13.4, abs=0.05), pytest.approx(200, abs=10))
+    assert (offset, drift) == (pytest.approx(-13.2, abs=0.05), pytest.approx(200, abs=10))
     assert "The figure to report is" in outputs[4]
     assert (pd.read_csv("study/p9.csv")["predicted"] == ["rest"] * 12 + ["stress"] * 12).mean() > 0.7
 
