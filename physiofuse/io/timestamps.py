@@ -64,7 +64,11 @@ def counted_clock(counter: np.ndarray, sfreq: float) -> Clock:
 
 def parse_times(column: pd.Series) -> np.ndarray | None:
     """Seconds from dates, which are taken as UTC, or from `h:m:s`. None if the column holds neither."""
-    first = str(column.loc[column.first_valid_index()]).strip() if column.notna().any() else ""
+    cells = np.asarray(column.array, object)
+    first = str(next((cell for cell in cells if not pd.isna(cell)), "")).strip()
+    if _DATE.fullmatch(first) and "," not in first:  # the usual case, without a pass over each cell in Python
+        with suppress(ValueError, TypeError):
+            return _unix(pd.to_datetime(cells, format="ISO8601", utc=True, cache=False))
     text = column.astype(str).str.strip().str.replace(",", ".") if "," in first or " " in first else column.astype(str)
     if re.fullmatch(r"(\d+:)?\d+:[\d.,]+", first):
         elapsed = pd.to_timedelta(text.where(text.str.count(":") == 2, "0:" + text), errors="coerce")
@@ -73,8 +77,11 @@ def parse_times(column: pd.Series) -> np.ndarray | None:
         layout := "ISO8601" if _DATE.fullmatch(first) else "%Y%m%d_%H%M%S%f" * bool(re.fullmatch(r"\d{8}_\d{9}", first))
     ):
         return None
-    moments = pd.to_datetime(text, format=layout, errors="coerce", utc=True)
-    return (moments.dt.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+    return _unix(pd.DatetimeIndex(pd.to_datetime(text, format=layout, errors="coerce", utc=True)))
+
+
+def _unix(moments: pd.DatetimeIndex) -> np.ndarray:
+    return (moments.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
 
 
 def moment(text: str, *layouts: str) -> float | None:
