@@ -66,6 +66,7 @@ class _Reader:
 
     def read(self) -> Body:
         """A few blocks are parsed at once, as pandas lets go of the interpreter."""
+        np.empty(30_000_000, np.uint8)  # once it has freed so much, glibc keeps the blocks' memory for the next ones
         threads, hints = min(4, os.cpu_count() or 1), _Hints()
         waiting: deque[tuple[np.ndarray, bytes, Future[Any]]] = deque()
         with ThreadPoolExecutor(threads) as pool:
