@@ -91,7 +91,7 @@ def host():
         items = stage.train_items
         items = replace(items, frames={key: x.flatten(1)[:, :1].contiguous() for key, x in items.frames.items()})
         found = []
-        for _ in range(9):
+        for _ in range(31):
             ours = Hollow(items, None, stage.settings.replace(epoch_steps=(50, 50)), 6, 0)
             ours.only, ours.times = nn.Parameter(torch.ones(())), []
             with tempfile.TemporaryDirectory() as folder:
@@ -105,13 +105,14 @@ def host():
             pl.Trainer(accelerator="cpu", max_epochs=6, **quiet).fit(bare, ready)
             found.append([np.diff(each.times[50:]).mean() * 1e3 for each in (ours, bare)])
         ours_ms, bare_ms = np.transpose(found)
-        rows.append([experiment, name, *np.median(found, axis=0).tolist(), f"{np.median(ours_ms / bare_ms):.2f}"])
+        ratio = "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(ours_ms / bare_ms, [0.5, 0.25, 0.75]))
+        rows.append([experiment, name, *np.median(found, axis=0).tolist(), ratio])
 
     original = fitting._fit
     for experiment in EXPERIMENTS:
         with patch.object(fitting, "_fit", measure):
             fit(experiment, "trainer.accelerator=cpu")
-    print_table(["experiment", "stage", "step (ms)", "bare Lightning (ms)", "ratio (at most 1.3)"], rows)
+    print_table(["experiment", "stage", "step (ms)", "bare Lightning (ms)", "ratio (quartiles)"], rows)
 
 
 def card():
