@@ -12,7 +12,7 @@ from physiofuse.io.header import Header
 from physiofuse.io.limits import check_samples
 from physiofuse.io.stream import Text
 from physiofuse.io.text import clean
-from physiofuse.io.timestamps import Clock, read_clock
+from physiofuse.io.timestamps import Clock, read_clock, unwrap
 from physiofuse.signals.contents import Event
 
 
@@ -81,6 +81,8 @@ class Body:
             known = np.flatnonzero(np.isfinite(times))
             step = np.median(np.diff(times[known]) / np.diff(known))
             times[lost] = np.interp(lost, known, times[known]) + step * (lost - lost.clip(known[0], known[-1]))
+        if place in self.dated and times[0] < 86400:
+            unwrap(times)
         return times
 
     def clock(self, place: int, unit_s: float, **options: Any) -> Clock:

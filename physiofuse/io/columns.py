@@ -1,12 +1,38 @@
 """What the values of a text recording show where its header does not: counters, status flags and stray first rows."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from physiofuse.signals.channels import COUNTING, STATUS
+from physiofuse.signals.channels import COUNTING, STATUS, UNRECOGNISED, Verdict
 
 _LEAST_ROWS, _LOOKED_AT, _STRAY_ROWS, _FAR = 20, 200_000, 3, 10
+_OF_A_SENSOR = re.compile(
+    r"lead ?off|valid|flag|range|gain|contact|sync|lock|satur|clip|error|(?<![a-z])(ts|id|n|sat|ok|state|mode|tick)s?\b"
+)
+
+
+def set_aside(columns: Mapping[int, np.ndarray], verdicts: Sequence[Verdict]) -> dict[int, str | None]:
+    """For each column that its name lets pass: `COUNTING`, `STATUS`, or None if it may be a signal.
+
+    One that is named for a modality must be named for a sensor's state too, or a dead channel would go with them.
+    """
+    kinds: dict[int, str | None] = {}
+    for place, values in columns.items():
+        verdict = verdicts[place]
+        if verdict.reason == UNRECOGNISED:
+            kinds[place] = None if len(columns) == 1 and _is_vital(values) else housekeeping(values)
+        elif verdict.modality:
+            is_suspect = _OF_A_SENSOR.search(verdict.name.lower().replace("_", " "))
+            kinds[place] = housekeeping(values) if is_suspect else None
+    return kinds
+
+
+def _is_vital(values: np.ndarray) -> bool:
+    """A heart rate or a saturation in whole numbers takes few values, and skin may warm as steadily as a clock runs."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    return bool(20 <= low < high <= 220 and high - low < 0.2 * len(values))
 
 
 def housekeeping(values: np.ndarray) -> str | None:
@@ -19,18 +45,25 @@ def housekeeping(values: np.ndarray) -> str | None:
         spread = values[:: 1 + len(values) // _LOOKED_AT]
         if len(np.unique(spread[np.isfinite(spread)])) <= 8 + _STRAY_ROWS:
             return STATUS
+    if np.mean(steps < 0) > np.mean(steps > 0):  # a countdown, or a battery
+        steps = -steps
     rising = steps[steps > 0]
     if len(rising) and is_whole and np.mean(steps == np.median(rising)) > 0.7 and np.mean(steps < 0) < 0.3:
         return COUNTING
     # A clock may tick unevenly, and a Unix time in float32 stands still for minutes, but it keeps to a line.
-    line = np.linspace(head[0], head[-1], len(head))
-    is_clock = steps.min() >= 0 and (
-        head[0] > 6e8 or (len(rising) > 3 and np.ptp(head - line) < 0.02 * np.ptp(head) + 2 * np.median(rising))
+    wraps = steps < -0.9 * np.ptp(head)
+    ticks = steps[~wraps] if len(np.unique(head)) > 8 and wraps.mean() < 0.1 else steps
+    run = ticks.cumsum()
+    is_clock = ticks.min() >= 0 and (
+        head[0] > 6e8
+        or (
+            len(rising) > 3 and np.ptp(run - np.linspace(0, run[-1], len(run))) < 0.02 * run[-1] + 2 * np.median(rising)
+        )
     )
     return COUNTING if is_clock else STATUS if not steps.any() and not np.nanmax(values) > np.nanmin(values) else None
 
 
-def stray_rows(columns: Sequence[np.ndarray]) -> int:
+def stray_rows(columns: Sequence[np.ndarray], sfreq: float | None = None) -> int:
     """How many of the first rows lie far outside all the rest, as a start time, a count or a row of zeros does."""
     if not columns or len(columns[0]) < _LEAST_ROWS:
         return 0
@@ -38,14 +71,26 @@ def stray_rows(columns: Sequence[np.ndarray]) -> int:
         values for values in columns if _outlying(values[:_STRAY_ROWS], values[:1000])
     ]  # spares a pass over all
     found = max((_outlying(values[:_STRAY_ROWS], values) for values in suspects), default=0)
+    if found == 1:  # below a start time, a rate need not lie so far out
+        found += all(
+            values[1] == sfreq or (values[1] % 1 == 0 and _outlying(values[1:2], values[1:], 1)) for values in columns
+        )
     is_zeros = len(columns) > 1 and all(values[0] == 0 for values in columns)
     return found or int(is_zeros and any(_outlying(values[:1], values[:_LEAST_ROWS]) for values in columns))
 
 
-def _outlying(first: np.ndarray, values: np.ndarray) -> int:
+def ends_astray(values: np.ndarray) -> bool:
+    """Whether the last row lies far outside all the rest, as a total does."""
+    last = values[-1:]
+    return len(values) >= _LEAST_ROWS and all(
+        _outlying(last, rest[::-1]) for rest in (values[-1000:][_STRAY_ROWS:], values[_STRAY_ROWS:])
+    )
+
+
+def _outlying(first: np.ndarray, values: np.ndarray, far: float = _FAR) -> int:
     for count in range(len(first), 0, -1):
         low, high = (float(extreme.reduce(values[count:])) for extreme in (np.fmin, np.fmax))
-        reach = _FAR * (high - low) or 1000 * abs(high) or np.inf
+        reach = far * (high - low) or 1000 * abs(high) or np.inf
         if first[count - 1] < low - reach or first[count - 1] > high + reach:
             return count
     return 0

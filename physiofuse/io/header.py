@@ -12,12 +12,17 @@ from physiofuse.io.archives import Place
 from physiofuse.io.stream import Text
 from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, split, to_number
 from physiofuse.io.timestamps import TIME_UNITS
+from physiofuse.signals.channels import modality_of
 from physiofuse.signals.units import UNKNOWN, UNSCALED, parse_unit
 from physiofuse.support.errors import PhysiofuseError, shown
 
 _PREAMBLE = 500
 MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?", "."}
-TIME = re.compile(r"t|(\w+ )?(time ?stamps?|times?)|daqtime|datetime|date time|elapsed|zeit|" + "|".join(TIME_UNITS))
+TIME = re.compile(
+    r"(?!reaction|response|rise|recovery|delta|h$|hours)"
+    r"(ts?|(\w+ ?)?time ?stamps?( (utc|unix|local))?|(\w+ )?times?|daqtime|datetime|date time|elapsed|zeit|"
+    rf"{'|'.join(TIME_UNITS)})"
+)
 _STATED_RATE = re.compile(
     r"(?:sampl\w*[ _]*(?:rate|freq\w*)|\b(?:sfreq|srate|fs)\b)[^\w\n]*(?:(?:in )?hz[^\w\n]*)?"
     r"(\d(?:[\d.,]*\d)?(?:[ '\xa0\u202f]\d{3}\b)*(?:e[+-]?\d+)?) ?(khz)?",
@@ -40,17 +45,19 @@ class Header:
     preamble: str
     decimal_mark: str | None
 
-    def stated_rate(self) -> float | None:
-        """The rate in a line such as `Sample Rate = 250 Hz`. Raises ValueError, with its text, if it is unclear."""
-        if not (found := _STATED_RATE.search(self.preamble)):
-            return None
-        text = found[1]
-        mark = decimal_mark([text], ",") if "," in text else "."
-        grouped = re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) and self.decimal_mark == ","
-        with suppress(ValueError):
-            if not grouped and 0 < (rate := to_number(text, mark)) < math.inf:
-                return rate * (1000 if found[2] else 1)
-        raise ValueError(text)
+    def stated_rates(self) -> list[float]:
+        """Those in lines such as `Sample Rate = 250 Hz`. Raises ValueError, with its text, if the first is unclear."""
+        rates: list[float] = []
+        for found in _STATED_RATE.finditer(self.preamble):
+            text, rate = found[1], math.nan
+            grouped = re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) and self.decimal_mark == ","
+            with suppress(ValueError):
+                rate = to_number(text, decimal_mark([text], ",") if "," in text else ".")
+            if not grouped and 0 < rate < math.inf:
+                rates.append(rate * (1000 if found[2] else 1))
+            elif not rates:
+                raise ValueError(text)
+        return list(dict.fromkeys(rates))
 
 
 def _is_samples(cells: list[str]) -> bool:
@@ -103,8 +110,8 @@ def read_header(path: Place, lines: list[str]) -> Header:
         start += 1  # pandas' default column numbers
 
     units: list[str] = []
-    if len(headers) > 1 and all(_as_unit(cell) is not None for cell in headers[-1]):
-        units = [_as_unit(cell) or "" for cell in headers.pop()]
+    if len(headers) > 1 and _is_units(headers[-1], headers[-2]):
+        units = [cell.strip("()[] ") for cell in headers.pop()]
     titled = headers[-1] if headers else [f"ch{n + 1}" for n in range(width)]
     if len(titled) < used:
         raise PhysiofuseError(
@@ -156,9 +163,17 @@ def _is_title(rows: list[list[str]]) -> bool:
     )
 
 
+def _is_units(cells: list[str], above: list[str]) -> bool:
+    """Whether we know all cells as units, or half of them, below the names of signals."""
+    others = [cell for cell in cells if _as_unit(cell) is None]
+    is_named = any(map(modality_of, above)) and not any(map(modality_of, others))
+    return not others or (is_named and 2 * len(others) <= len(list(filter(None, cells))))
+
+
 def _as_unit(cell: str) -> str | None:
     cell = cell.strip("()[] ")
-    return cell if cell.lower() in TIME_UNITS or cell == "%" or parse_unit(cell) else None
+    is_time = cell.lower() in TIME_UNITS or re.fullmatch(r"(h+:)?m+:s+(\.\w+)?", cell, re.I)
+    return cell if is_time or cell == "%" or parse_unit(cell) else None
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:

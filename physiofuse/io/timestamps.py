@@ -9,11 +9,21 @@ from datetime import UTC, datetime
 import numpy as np
 import pandas as pd
 
-TIME_UNITS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0, "minutes": 60.0}
+TIME_UNITS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "secs": 1.0,
+    "seconds": 1.0,
+    "min": 60.0,
+    "minutes": 60.0,
+    "h": 3600.0,
+    "hours": 3600.0,
+}
 TIME_UNITS |= {"ms": 1e-3, "msec": 1e-3, "millis": 1e-3, "milliseconds": 1e-3}
 TIME_UNITS |= {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "microseconds": 1e-6, "ns": 1e-9, "msecs": 1e-3}
 _AT_ONCE = 100_000
 _DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?([ T].*)?")
+_LOCAL_DATE = r"^\d\d?[-/.]\d\d?[-/.]\d{2,4} +"
 
 
 @dataclass(frozen=True)
@@ -63,13 +73,18 @@ def counted_clock(counter: np.ndarray, sfreq: float) -> Clock:
 
 
 def parse_times(column: pd.Series) -> np.ndarray | None:
-    """Seconds from dates, which are taken as UTC, or from `h:m:s`. None if the column holds neither."""
+    """Seconds from dates, which are taken as UTC, or from `h:m:s`. None if the column holds neither.
+
+    Of a date whose day and month could be either way round, only the time of day counts.
+    """
     cells = np.asarray(column.array, object)
     first = str(next((cell for cell in cells if not pd.isna(cell)), "")).strip()
     if _DATE.fullmatch(first) and "," not in first:  # the usual case, without a pass over each cell in Python
         with suppress(ValueError, TypeError):
             return _unix(pd.to_datetime(cells, format="ISO8601", utc=True, cache=False))
     text = column.astype(str).str.strip().str.replace(",", ".") if "," in first or " " in first else column.astype(str)
+    if re.fullmatch(rf"{_LOCAL_DATE}\d+:\d+:[\d.,]+", first):
+        text, first = text.str.replace(_LOCAL_DATE, "", regex=True), first.split()[-1]
     if re.fullmatch(r"(\d+:)?\d+:[\d.,]+", first):
         elapsed = pd.to_timedelta(text.where(text.str.count(":") == 2, "0:" + text), errors="coerce")
         return elapsed.dt.total_seconds().to_numpy(float, copy=True)
@@ -82,6 +97,13 @@ def parse_times(column: pd.Series) -> np.ndarray | None:
 
 def _unix(moments: pd.DatetimeIndex) -> np.ndarray:
     return (moments.tz_localize(None).to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
+
+
+def unwrap(seconds: np.ndarray) -> None:
+    """Let times of day go on past midnight, and minutes with seconds past the hour. In place."""
+    period = 3600 if seconds.max() <= 3600 else 86400
+    if (wraps := np.diff(seconds) < -0.95 * period).any():
+        seconds[1:] += period * wraps.cumsum()
 
 
 def moment(text: str, *layouts: str) -> float | None:
@@ -109,6 +131,8 @@ def guess_unit(times: np.ndarray, rate: float | None, is_fast: bool) -> float | 
     step = (times[-1] - times[0]) / (len(times) - 1)
     if rate and (fitting := [unit for unit in (1.0, 1e-3, 1e-6) if 0.9 < step * unit * rate < 10]):
         return fitting[0]
+    if 0 < step < 2e-5:  # nothing of the body is sampled so fast, but spreadsheets count days
+        return 86400.0 if 3e4 < times[0] < 7e4 else None
     # A step of 0.2 is 5 Hz or 5 kHz, and one of 1 is 1 Hz or 1 kHz.
     return 1.0 if step < (0.19 if is_fast else 0.9) else None
 
@@ -171,7 +195,8 @@ def _is_exact(seconds: np.ndarray) -> bool:
 def _lasting_pauses(seconds: np.ndarray) -> np.ndarray:
     """The long steps after which the rows do not catch up, as they do when a buffer was merely late."""
     steps = np.diff(seconds)
-    pauses = steps > max(0.25, 4 * np.quantile(steps, 0.95))
+    median, long = np.quantile(steps, [0.5, 0.95])
+    pauses = steps > max(0.05 if long < 2 * median else 0.25, 4 * long)  # even steps show a shorter one
     if pauses.any() and (period := steps[~pauses].mean()) > 0:
         lateness = seconds - period * np.arange(len(seconds))
         for row in np.flatnonzero(pauses):

@@ -54,7 +54,8 @@ _LEAD, _LEAD_BESIDE = re.compile(r"(lead[ _]?)?(i{2,3}|mli{1,3}|av[rlf]|mcl\d)|l
 _NOT_A_SIGNAL = (
     r"status|stim?|stimulus|trig(ger)?s?|markers?|events?|annotations?|labels?|index|counter|samples?|"
     r"time|timestamps?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
-    r"impedance|quality|cq|interpolated|hsi|rssi|packets?|seq(uence)?"
+    r"impedance|quality|cq|interpolated?|hsi|rssi|packets?|seq(uence)?|ambient|cpu|"
+    r"(board|chip|room) temp(erature)?|temp(erature)? (board|chip|room)"
 )
 _DERIVED = r"peaks?|troughs?|onsets?|offsets?|phase|rate|recovery|risetime|keys?|rt"
 _TRIGGER = re.compile(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import matplotlib.image
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import savemat
 
@@ -115,3 +116,69 @@ def test_inspect_names_the_device_counts_events_and_draws(cli):
     status, out, _ = cli("inspect", "a.txt", "--plot", "a.png")
     assert (status, "1 recording: LabChart" in out, "4 events: film (2)" in out) == (0, True, True)
     assert matplotlib.image.imread("a.png").std() > 0.05
+
+
+def test_a_sensors_state_is_left_out_though_it_bears_the_signals_name_and_a_dead_channel_is_not():
+    count, (ecg, eda) = np.arange(N), wave(3, 0.1, 2)
+    text = "ECG,ECG2,ECG_ts,ECG_leadoff,GSR_n,EDA,EDA_range,board_temp\n"
+    trial = read(text + rows(ecg, 0, 1.7e9 + count / 50, count // 90, count % 64, eda, 2, ecg + 35), sfreq=50)
+    assert {name: s.channels for name, s in trial.signals.items()} == {"ecg": ("ECG", "ECG2"), "eda": ("EDA",)}
+
+
+def test_countdowns_and_clocks_that_wrap_are_left_out():
+    count = np.arange(N)
+    text = rows(wave(0, 9)[0], N - count, (count * 0.9 + 55).round(2) % 60, (count * 20 + count % 3) % 1024)
+    assert read(text, sfreq=50, modality="ecg").signals["ecg"].channels == ("ch1",)
+
+
+@pytest.mark.parametrize(
+    ("modality", "values"), [("spo2", wave(97, 0.7, digits=0)[0]), ("temp", 33 + np.arange(N) / 512)]
+)
+def test_a_lone_vital_sign_is_no_status_and_no_clock(modality, values):
+    assert read(rows(values), sfreq=1, modality=modality).signals[modality].data[0] == pytest.approx(values)
+
+
+def test_a_rate_below_a_start_and_a_total_at_the_end_are_no_samples():
+    values = wave(3, 1)[0]
+    trial = read("EDA\n1700000000\n32\n" + rows(values) + f"{values.sum()}\n", sfreq=32)
+    np.testing.assert_allclose(trial.signals["eda"].data[0], np.r_[values, np.nan], rtol=1e-6)
+
+
+def test_a_row_of_units_may_hold_one_that_we_do_not_know():
+    ecg = wave(0, 1)
+    trial = read("time,ECG,Gyro\ns,mV,deg/s\n" + rows(np.arange(N) / 50, ecg[0], ecg[0]), modality="ecg")
+    np.testing.assert_allclose(trial.signals["ecg"].data, ecg * 1e3, rtol=1e-6)
+
+
+def stamps(start, layout):
+    return (pd.Timestamp(start) + pd.to_timedelta(np.arange(N) / 4, "s")).strftime(layout).tolist()
+
+
+@pytest.mark.parametrize(
+    ("title", "times"),
+    [
+        ("Time (hh:mm:ss)", stamps("23:59:50", "%H:%M:%S.%f")),
+        ("time", stamps("10:59:50", "%M:%S.%f")),
+        ("timestamp_utc", stamps("2023-11-14 23:59:50", "%m/%d/%Y %H:%M:%S.%f")),
+        ("LocalTimestamp", stamps("2023-11-14 12:00", "%d.%m.%Y %H:%M:%S.%f")),
+        ("time", 45244.5 + np.arange(N) / 4 / 86400),
+        ("Time (h)", np.arange(N) / 4 / 3600),
+    ],
+)
+def test_everyday_time_columns_give_the_rate(title, times):
+    eda = read(f"Reaction time,{title},EDA\n" + rows(np.arange(N) // 9 / 10, times, wave(3, 0.1)[0])).signals["eda"]
+    assert (eda.sfreq, eda.data.shape) == (4, (1, N))
+
+
+def test_short_gaps_show_through_jitter():
+    kept = np.delete(np.arange(2560), np.r_[500:520, 1500:1520])
+    times = kept / 128 + np.random.default_rng(0).uniform(0, 0.006, len(kept))
+    ecg = read("time,ECG\n" + rows(times.round(4), kept % 11)).signals["ecg"]
+    assert (ecg.sfreq, np.isnan(ecg.data).sum()) == (128, pytest.approx(40, abs=2))
+
+
+def test_several_stated_rates_and_channels_that_share_a_column_are_queried():
+    values = wave(3, 0.1)[0]
+    assert "several rates" in read("# ECG sample rate: 250\n# EDA sample rate: 4\nEDA\n" + rows(values)).notes[0]
+    with pytest.raises(PhysiofuseError, match="channels take turns"):
+        read("time,channel,EEG\n" + rows(np.arange(N) // 2 / 100, ["Fp1", "Fp2"] * (N // 2), values))

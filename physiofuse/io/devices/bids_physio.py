@@ -12,7 +12,7 @@ from physiofuse.io.limits import check_size
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
 from physiofuse.io.table import read_table
-from physiofuse.io.text import read_lines
+from physiofuse.io.text import read_lines, split
 from physiofuse.signals.channels import Channel, is_trigger
 from physiofuse.signals.contents import Contents, Event, coded_events
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
@@ -34,6 +34,9 @@ def read_text(text: Text) -> Contents | None:
     header = below(text, 0, names)
     if text.filled and text.filled[0][1].split(header.delimiter) == names:  # against the standard, but common
         header = below(text, text.filled[0][0] + 1, names)
+    width = max((len(split(line, header.delimiter)) for _, line in text.filled[:50]), default=len(names))
+    if width < len(names):
+        raise text.error(f"it has {width} columns, and its _physio.json names {len(names)}. Correct Columns there.")
     body = read_body(text, header)
     if body.count < 2:
         raise text.error("it has fewer than two samples. Check that it is the right file.")

@@ -44,7 +44,9 @@ def read_text(text: Text) -> Contents | None:
 
 def read_folder(folder: Place, encoding: str | None) -> Contents | None:
     """The parsed files of one recording."""
-    tagged = [file for file in visible(folder) if re.search(r"(^|_)[A-Z][A-Z0-9%]\.csv$", file.name) and file.is_file()]
+    tagged = [
+        file for file in visible(folder) if re.search(r"(^|_)[A-Z][A-Z0-9%]\.csv(\.gz)?$", file.name) and file.is_file()
+    ]
     files = [(text, header) for text in (Text(file, encoding) for file in tagged) if (header := _parsed_header(text))]
     if len({_tag(header) for _, header in files}) < len(files):
         raise PhysiofuseError(f"{shown(folder)} holds several EmotiBit recordings. Give each a folder of its own.")
@@ -102,7 +104,9 @@ def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
             elif tag == "RB" and (begun := moment(packets["values"].iloc[0].strip(delimiter), "%Y-%m-%d_%H-%M-%S-%f")):
                 origin = origin or begun - seconds[0]
     if damaged > 1 + total / 20:
-        raise text.error(f"{damaged} of its {total} packets are damaged. Use the file as the card holds it.")
+        raise text.error(
+            f"{damaged} of its {total} packets are damaged, as by decimal commas. Use the file as the card holds it."
+        )
     text.notes += [f"{damaged} damaged packets were left out"] * bool(damaged)
     streams = {
         str(tag): (np.concatenate([p[0] for p in each]), np.concatenate([p[1] for p in each]))

@@ -22,6 +22,7 @@ _SIGNALS = {
     "HR": (1, "hr", ("HR",), "bpm", 1.0),
     "ACC": (32, "acc", ("ACC_x", "ACC_y", "ACC_z"), "g", 1 / 64),
 }
+_SPELLINGS = {"GSR": "EDA", "TEMPERATURE": "TEMP"}
 _DATE = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*")
 _ONE_SESSION_S = 600
 
@@ -35,7 +36,8 @@ class _Head:
 
 
 def is_folder(folder: Place) -> bool:
-    return any(_word(file) in _SIGNALS for file in _files(folder))
+    """A file that stands alone is read by its content."""
+    return len(files := _files(folder)) > 1 and any(_word(file) in _SIGNALS for file in files)
 
 
 def read_folder(folder: Place, encoding: str | None = None) -> Contents:
@@ -44,6 +46,7 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
     notes, tags = [], []
     for file in _files(folder):
         if (word := _word(file)) not in (*_SIGNALS, "TAGS"):
+            notes += [f"left out {file.name}: its name holds none of {listed(_SIGNALS)}"] * (not word)
             continue
         text = Text(file, encoding)
         if word == "TAGS":
@@ -81,8 +84,10 @@ def read_text(text: Text) -> Contents | None:
         if word in ("IBI", "TAGS") and any(_moment(row[0]) for _, row, _ in _rows(text.head, 1) if row):
             raise PhysiofuseError(f"{shown(path)} lists events, not samples. Give the E4's folder, or its BVP.csv.")
         return None
-    named = word in _SIGNALS and len(_SIGNALS[word][2]) == head.width
     fitting = [name for name, about in _SIGNALS.items() if (about[0], len(about[2])) == (head.sfreq, head.width)]
+    named = word in _SIGNALS and len(_SIGNALS[word][2]) == head.width
+    if named and fitting and word not in fitting:  # a word among others may be the study's
+        named = path.name.upper().partition(".")[0].endswith(word)
     word = word if named else fitting[0] if len(fitting) == 1 else ""
     unnamed = (0, None, tuple(f"ch{number + 1}" for number in range(head.width)), "", 1.0)
     _, kind, names, unit, factor = _SIGNALS.get(word, unnamed)
@@ -96,9 +101,10 @@ def _files(folder: Place) -> list[Place]:
 
 
 def _word(file: Place) -> str:
-    """`EDA` for `EDA.csv` and for `p01_eda.csv`."""
-    words = set(re.findall("[A-Z]+", file.stem.upper())) & {*_SIGNALS, "IBI", "TAGS"}
-    return words.pop() if len(words) == 1 else ""
+    """`EDA` for `EDA.csv`, `p01_gsr.csv`, `hr_study_eda.csv` and `subjAEDA.csv`."""
+    stem, known = file.name.partition(".csv")[0], (*_SIGNALS, "IBI", "TAGS")
+    words = [_SPELLINGS.get(word, word) for word in re.findall("[A-Z]+", stem.upper())]
+    return next((word for word in reversed(words) if word in known), next(filter(stem.endswith, known), ""))
 
 
 def _rows(lines: list[str], count: int) -> list[tuple[int, list[str], str]]:

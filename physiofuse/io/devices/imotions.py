@@ -58,7 +58,10 @@ def read_text(text: Text) -> Contents | None:
         text.notes += clock.notes
     channels, start = from_one_start(parts)
     events = sorted(event for place in marks for event in _events(body, place, body.times(stamp) * unit_s - start))
-    return Contents([*channels, *others], text.notes, unix_time(start), events, "iMotions")
+    begun = re.search(r"Unix time: *(\d+)", header.preamble) if stamp not in body.dated else None
+    return Contents(
+        [*channels, *others], text.notes, unix_time(start + (int(begun[1]) if begun else 0)), events, "iMotions"
+    )
 
 
 def _key(name: str) -> str:
@@ -69,7 +72,7 @@ def _unit(name: str, stated: str) -> str:
     """The micro sign is the first thing that a wrong code page spoils."""
     if "iemens" in stated or (not stated and "Conductance" in name):
         return "uS"
-    return stated or ("kOhm" if "Resistance" in name else "")
+    return stated or ("kOhm" if "Resistance" in name else "mV" if re.search("(PPG|E[CM]G).* CAL", name) else "")
 
 
 def _events(body: Body, place: int, seconds: np.ndarray) -> list[Event]:

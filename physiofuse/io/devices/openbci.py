@@ -52,7 +52,7 @@ def _without_header(text: Text, rows: list[tuple[int, str]], sfreq: float | None
     stated = re.search(r"Number of channels\D*(\d+)", header.preamble)
     count = int(stated[1]) if stated else max((size for size in (4, 8, 16) if size < plain), default=0)
     try:
-        rate = sfreq or header.stated_rate()
+        rate = sfreq or next(iter(header.stated_rates()), None)
     except ValueError:
         rate = None
     if not rate or not 0 < count < plain:

@@ -36,7 +36,7 @@ def read_text(text: Text) -> Contents | None:
         return None
     try:
         devices = sorted(_description(top).values(), key=lambda device: device.get("position", 0))
-        columns = [(device, str(name)) for device in devices for name in device["column"]]
+        columns = [(device, str(name)) for device in devices for name in _labelled(device)]
         sensors = [dict(zip(device["label"], device["sensor"], strict=True)).get(name) for device, name in columns]
         (sfreq,) = {float(device["sampling rate"]) for device in devices}
         if not (0 < sfreq < 1e6 and columns):
@@ -56,13 +56,20 @@ def read_text(text: Text) -> Contents | None:
         kind, unit = next(
             (about for start, about in _SENSORS.items() if re.match(start, str(sensor).upper())), (UNNAMED, "")
         )
-        title = name if kind == UNNAMED else kind.upper() + re.sub(r"\D", "", name)
+        is_port = re.fullmatch(r"(A|CH|PORT)[\d_ ]*(CHN?\d+)?", name, re.I)
+        title = name if kind == UNNAMED or not is_port else kind.upper() + re.sub(r"\D", "", name)
         channels.append(Channel(title, samples, sfreq, unit if is_converted else COUNTS, kind if sensor else IGNORE))
         if re.fullmatch(r"I\d|DI", name):  # a button, which may rest at 0 or at 1
             pressed = np.nan_to_num(np.abs(samples - np.nanmedian(samples))) > 0
             events += [event._replace(text=name) for event in coded_events(pressed.astype(float), sfreq)]
     start = moment(f"{devices[0].get('date')} {devices[0].get('time')}", "%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%d %H:%M:%S")
     return Contents(channels, [*text.notes, *clock.notes], start, sorted(events), "OpenSignals")
+
+
+def _labelled(device: dict[str, Any]) -> list[str]:
+    """The names of the columns. The analogue ones come last, and the user may have labelled them."""
+    names, labels = list(device["column"]), list(device["label"])
+    return names if set(labels) <= set(names) else names[: len(names) - len(labels)] + labels
 
 
 def _description(top: list[tuple[int, str]]) -> dict[str, Any]:

@@ -1,16 +1,18 @@
 """PhysioNet's WFDB records, through the wfdb package: a text header beside files of samples and annotations."""
 
+import re
 from datetime import UTC
 from pathlib import Path
 from typing import Any
 
 from physiofuse.io.archives import Place, on_disk, visible
 from physiofuse.io.limits import check_samples, check_size
+from physiofuse.io.text import read_lines
 from physiofuse.signals.channels import Channel, is_lead
 from physiofuse.signals.contents import Contents, Event
-from physiofuse.support.errors import PhysiofuseError, first_line, shown
+from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
-_ANNOTATORS = ("atr", "ann", "apn", "st", "evt")
+_ANNOTATORS = ("atr", "ann", "apn", "st", "evt", "qrs")
 
 
 def header_of(path: Place) -> Place | None:
@@ -54,7 +56,11 @@ def _read(header: Place, record_path: Path) -> Contents:
     found = (name for name in _ANNOTATORS if record_path.with_name(f"{record_path.name}.{name}").is_file())
     events = [event for name in found for event in _events(wfdb.rdann(str(record_path), name), record.fs)]
     start = record.base_datetime and record.base_datetime.replace(tzinfo=UTC).timestamp()
-    return Contents(channels, [], start, sorted(events), "WFDB")
+    lines = [line.split() for line in read_lines(header)[0] if line.strip() and not line.lstrip().startswith("#")]
+    gains = zip(channels, (fields[2:3] or ["0"] for fields in lines[1:] if "." in fields[0]), strict=False)
+    bare = [channel.name for channel, (gain,) in gains if re.match(r"0(\.0*)?($|[(/])", gain)]
+    notes = [f"{listed(bare)}: no gain is stated, so the scale is only WFDB's default of 200 counts a mV"] * bool(bare)
+    return Contents(channels, notes, start, sorted(events), "WFDB")
 
 
 def _events(annotations: Any, sfreq: float) -> list[Event]:

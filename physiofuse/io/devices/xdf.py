@@ -3,11 +3,14 @@
 import logging
 import re
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from physiofuse.io.columns import housekeeping
 from physiofuse.io.limits import check_samples, check_size
 from physiofuse.io.timestamps import Clock, skipping
 from physiofuse.signals.channels import IGNORE, Channel, by_default, is_trigger, modality_of
@@ -16,6 +19,7 @@ from physiofuse.support.errors import PhysiofuseError, counted, first_line, show
 from physiofuse.support.progress import library_notes
 
 _MAX_BYTES = 2_000_000_000
+_STATE = re.compile("quality|impedance|battery|power|metric", re.I)
 
 
 def is_file(start: bytes) -> bool:
@@ -46,8 +50,13 @@ def _contents(path: Path, streams: list[Any], notes: list[str]) -> Contents:
         return Contents([], [*notes, "it has no stream at a regular rate"], device="XDF")
     reference = max(regular, key=lambda s: (_kind(_field(s["info"], "type")) == "eeg", s["time_series"].size))
     resets = [last for _, last in reference["info"]["clock_segments"][:-1]]
-    own_clock = _clock(reference["time_stamps"], _rate(reference), resets)
-    to_seconds = _time_map(reference["time_stamps"], own_clock, resets)
+    own_clock = _clock(stamps := reference["time_stamps"], _rate(reference), resets)
+    if not resets and (span := stamps[-1] - stamps[0]) > 2:
+        measured = (own_clock.length - 1) / span
+        if abs(measured / own_clock.sfreq - 1) > 0.05 + 0.25 / span:
+            notes.append(f"it states {own_clock.sfreq:g} Hz; its time stamps say {measured:.4g} Hz, which was used")
+            own_clock = _clock(stamps, measured, resets)
+    to_seconds = _time_map(stamps, own_clock, resets)
     if resets:
         notes.append(
             f"it has {counted(len(resets), 'reset')} of its clock, and the parts were joined without their pauses"
@@ -125,5 +134,11 @@ def _channels(stream: Any, clock: Clock, sfreq: float) -> list[Channel]:
         name = _field(about, "label") or _field(about, "name") or f"{_field(info, 'type') or 'ch'} {place + 1}"
         channel = Channel(name, clock.place(values.astype(np.float32)), sfreq, _field(about, "unit"))
         kind = _kind(_field(about, "type") or _field(info, "type"))
-        channels.append(by_default(channel, IGNORE if re.search(r"\baux\b|^aux\d", name, re.I) else kind))
+        channel = by_default(channel, IGNORE if re.search(r"\baux\b|^aux\d", name, re.I) else kind)
+        is_state = _STATE.search(f"{_field(info, 'type')} {_field(about, 'type')}")
+        channels.append(replace(channel, kind=IGNORE) if is_state else channel)
+    if not listed:  # such a stream may end in a battery, a counter and a flag
+        kinds = list(takewhile(bool, (housekeeping(channel.samples) for channel in reversed(channels))))
+        for place, kind in enumerate(kinds if len(kinds) < len(channels) else [], start=1):
+            channels[-place] = replace(channels[-place], kind=kind)
     return channels

@@ -75,7 +75,9 @@ def write_xdf(path, streams):
     for number, (kind, rate, names, times, values, offset) in enumerate(streams):
         own, form = struct.pack("<I", number), "float32" if rate else "string"
         described = "".join(
-            f"<channel><label>{name}</label><unit>{'microvolts' * (kind == 'EEG')}</unit></channel>" for name in names
+            f"<channel><label>{name}</label><unit>{'microvolts' * (kind == 'EEG')}</unit></channel>"
+            for name in names
+            if name
         )
         about = f"<name>{kind}</name><type>{kind}</type><channel_count>{len(names)}</channel_count>"
         about += f"<nominal_srate>{rate}</nominal_srate><channel_format>{form}</channel_format>"
@@ -113,6 +115,16 @@ def test_xdf_streams_share_one_clock_and_a_muses_spare_input_is_left_out(tmp_pat
     assert trial.events == ((pytest.approx(7.5), 0, "film"),)
 
 
+def test_xdf_leaves_out_a_headsets_state_and_believes_time_stamps_that_contradict_its_rate(tmp_path):
+    count = np.arange(1000)
+    eeg = np.c_[wave(0, 20, 2, count=1000).T, 93 + 0 * count, count]
+    streams = [("EEG", 250, [""] * 4, 100 + count / 200, eeg, 0), ("Markers", 0, ["m"], [104], ["film"], 0)]
+    write_xdf(tmp_path / "a.xdf", [*streams, ("Contact-Quality", 200, ["AF3"], 100 + count / 200, eeg[:, :1], 0)])
+    trial = read_recording("a.xdf")
+    assert (trial.signals["eeg"].channels, trial.signals["eeg"].sfreq) == (("EEG 1", "EEG 2"), pytest.approx(200))
+    assert (trial.events[0].onset, "left out AF3: not a body signal" in trial.notes) == (pytest.approx(4), True)
+
+
 def test_bids_physio_inherits_its_description_and_moves_its_runs_events(tmp_path):
     (folder := tmp_path / "sub-01/beh").mkdir(parents=True)
     values, name = wave(0, 1, 2), "sub-01_task-film_recording-body_physio"
@@ -120,6 +132,9 @@ def test_bids_physio_inherits_its_description_and_moves_its_runs_events(tmp_path
     with pytest.raises(PhysiofuseError, match=r"no _physio\.json"):
         read_recording(folder / f"{name}.tsv.gz")
     about = {"SamplingFrequency": 20, "StartTime": 0, "Columns": ["cardiac", "respiratory", "trigger"]}
+    (tmp_path / "task-film_physio.json").write_text(json.dumps(about | {"Columns": list("abcd")}))
+    with pytest.raises(PhysiofuseError, match="it has 3 columns"):
+        read_recording(folder / f"{name}.tsv.gz")
     (tmp_path / "task-film_physio.json").write_text(json.dumps(about))
     (tmp_path / "task-other_physio.json").write_text("{")
     (folder / f"{name}.json").write_text('{"StartTime": -2.5}')

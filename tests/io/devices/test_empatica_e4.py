@@ -82,3 +82,13 @@ def test_events_alone_and_a_cut_archive_are_refused(tmp_path):
     archive.write_bytes(archive.read_bytes()[:-30])
     with pytest.raises(PhysiofuseError, match=r"e4\.zip cannot be unpacked"):
         read_recording(archive)
+
+
+@pytest.mark.parametrize("prefix", ["HR_study_", "subjA"])
+def test_renamed_files_are_read_or_listed(tmp_path, prefix):
+    for file in list((folder := write_e4(tmp_path / "e4", SIGNALS)).iterdir()):
+        file.rename(folder / {"EDA.csv": "gsr.csv", "TEMP.csv": "skin.csv"}.get(file.name, prefix + file.name))
+    trial = read_recording(folder)
+    assert list(trial.signals) == ["eda", "bvp", "hr", "acc"]
+    assert any("left out skin.csv" in note for note in trial.notes)
+    assert not read_recording((folder / "gsr.csv").rename("hr_study_p01.csv")).signals

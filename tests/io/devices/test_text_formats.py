@@ -156,3 +156,24 @@ def test_text_past_the_limit_is_refused_before_it_is_read_packed_or_not(monkeypa
     for how in ("as written", "gzip", "zip"):
         with pytest.raises(PhysiofuseError, match="the limit for a text recording"):
             read(SAVED[how](devices.plain()[0]))
+
+
+@pytest.mark.parametrize("leading", ["", "t", "td", "dt"])
+def test_labcharts_time_and_date_columns_are_found_beside_an_empty_cell(leading):
+    count, eda = np.arange(devices.N), devices.wave(4, 0.1)[0]
+    columns = [{"t": count / 200, "d": "11/14/2023"}[kind] for kind in leading]
+    head = "Interval=\t0.005 s\nChannelTitle=\tTrigger\tGSR\nRange=\t10 V\t40 µS\n"
+    trial = read(head + devices.rows(*columns, 5 * (count == 100), ["", *eda[1:]], delimiter="\t"))
+    assert_true(trial, {"eda": (200, "uS", np.r_[np.nan, eda[1:]][None])})
+    assert [(event.onset, event.text) for event in trial.events] == [(0.5, "5")]
+
+
+@pytest.mark.parametrize("renamed", [1, 2], ids=["the label alone", "the column too"])
+def test_opensignals_keeps_the_users_labels(renamed):
+    text = '"Fp1"'.join(devices.opensignals()[0].rsplit('"A3"', renamed))
+    assert read(text).signals["eeg"].channels == ("Fp1",)
+
+
+def test_imotions_keeps_the_calibrated_pulse_where_no_unit_is_stated():
+    text, truth = devices.imotions()
+    assert_true(read(text.replace("PPG CAL (mVolts)", "PPG CAL")), truth)

@@ -42,3 +42,9 @@ def test_a_real_record_has_two_leads_and_a_pulse(real_data):
         "ecg": (("II", "V"), 250, 330),
         "bvp": (("PLETH",), 250, 330),
     }
+
+
+def test_a_signal_without_a_gain_gets_a_note(tmp_path):
+    (tmp_path / "raw.hea").write_text("raw 1 250 100\nraw.dat 16 0 12 0 0 0 0 EDA\n")
+    np.arange(100, dtype="<i2").tofile(tmp_path / "raw.dat")
+    assert "EDA: no gain is stated" in read_recording("raw.hea").notes[0]
