@@ -167,6 +167,11 @@ class Bids(Evented):
             return file.task or "" if people is None else people.get(file.subject, "")
         if self.target == "trial_type" and self.events:
             return None
+        if listing is None and self.target != "trial_type":
+            raise PhysiofuseError(
+                f"{shown(file.fpath)} has no _events.tsv, and participants.tsv no column {self.target}. "
+                "Add the file, or correct data.target."
+            )
         if self.target == "trial_type" or listing is None:
             return [None if event.text in _NONE else event.text for event in whole.events]
         return [None if event.text in _NONE else event.text for event in read_events(listing, column_key(self.target))]
@@ -174,7 +179,7 @@ class Bids(Evented):
     def _classed(self, trial: Trial) -> Trial | Skipped:
         if self.threshold is None:
             return trial
-        if not re.fullmatch(r"[+-]?\d+(\.\d*)?", trial.label or ""):
+        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", trial.label or ""):
             raise PhysiofuseError(
                 f"{trial.name} has {self.target} {listed([trial.label])}, which is no number. Set data.threshold=null."
             )

@@ -11,7 +11,7 @@ from pydantic import field_validator
 from physiofuse.datasets.base import Skipped
 from physiofuse.datasets.ratings import Rated
 from physiofuse.signals.contents import Event
-from physiofuse.signals.trial import Signal, Trial
+from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError, listed
 
 _SHORTEST_S = 0.2  # a shorter event is a trigger's pulse
@@ -72,10 +72,15 @@ class Cutter:
         """`whole` itself, unless it has epochs, or `events` or `labels` (one for each event) ask for its events."""
         self.found.update(event.text for event in whole.events)
         if not (self.events or whole.epoch_onsets or labels is not None):
-            yield replace(whole, baseline=self._baseline(whole, 0))
+            yield replace(whole, **self._baseline(whole, 0))
             return
+        if self.period and whole.epoch_onsets:
+            raise PhysiofuseError(
+                f"{whole.name} is cut into epochs already. Crop those, and set data.event_period=null."
+            )
         if not (periods := sorted(set(self._periods(whole, labels)), key=lambda period: period.place)):
             yield Skipped(whole.name, "none of its events is a trial")
+        whole = self._without_classes_named_bad(whole)
         block, reach, slack = "", -float("inf"), max([0.05, *(1 / s.sfreq for s in whole.signals.values())])
         for number, (start, duration, label, place) in enumerate(periods):
             name = f"{whole.id}#{number + 1}" if whole.epoch_onsets else whole.id + f"@{start:.9g}" * bool(start)
@@ -87,7 +92,7 @@ class Cutter:
                 yield Skipped(replace(whole, id=name).name, "its period reaches beyond the recording")
                 continue
             block, reach = block if place < reach - 1e-3 else name, max(reach, place + duration)
-            about: Any = {"id": name, "label": label, "block": block, "baseline": self._baseline(whole, start)}
+            about: Any = {"id": name, "label": label, "block": block, **self._baseline(whole, start)}
             yield replace(whole.crop(max(start, 0), duration), **about, onset=whole.onset + place)
 
     def finish(self) -> None:
@@ -102,7 +107,9 @@ class Cutter:
     def _periods(self, whole: Trial, labels: Sequence[str | None] | None) -> Iterator[Period]:
         for number, event in enumerate(whole.events[: len(whole.epoch_onsets) or None]):
             named = self._label(event.text)
-            if (self.events and named is None) or (not self.events and event.is_bad) or self._is_baseline(event):
+            if (self.events and named is None) or self._is_baseline(event):
+                continue
+            if event.is_bad and not (self.events or whole.epoch_onsets):
                 continue
             if (label := labels[number] if labels is not None else named or whole.label or event.text) is None:
                 continue
@@ -117,6 +124,13 @@ class Cutter:
             first, stop = self.period or (0, event.duration)
             yield Period(start := round(event.onset + first, 6), round(stop - first, 6), label, start)
 
+    def _without_classes_named_bad(self, whole: Trial) -> Trial:
+        """An epoch's name, or one that `events` gives a label, marks no bad period."""
+        count = len(whole.epoch_onsets)
+        kept = [e for n, e in enumerate(whole.events) if not e.is_bad or (n >= count and self._label(e.text) is None)]
+        notes = (note for note in whole.notes if "annotated as bad" not in note or any(e.is_bad for e in kept))
+        return replace(whole, events=tuple(kept), notes=tuple(notes))
+
     def _label(self, text: str) -> str | None:
         events = self.events or {}
         return events.get(text) or next((label for name, label in events.items() if _is_called(text, name)), None)
@@ -124,17 +138,15 @@ class Cutter:
     def _is_baseline(self, event: Event) -> bool:
         return self.baseline is not None and _is_called(event.text, self.baseline)
 
-    def _baseline(self, whole: Trial, before: float) -> Mapping[str, Signal]:
+    def _baseline(self, whole: Trial, before: float) -> dict[str, Any]:
         """The last one up to `before`, or else the first. One without a duration lasts until the next event."""
         if not (marks := list(filter(self._is_baseline, whole.events))):
-            return whole.baseline
+            return {}
         mark = next((event for event in reversed(marks) if event.onset <= before), marks[0])
-        end = min(
-            (event.onset for event in whole.events if event.onset > mark.onset + _SHORTEST_S), default=whole.duration
-        )
-        return whole.crop(
-            max(mark.onset, 0), mark.duration if mark.duration >= _SHORTEST_S else end - mark.onset
-        ).signals
+        later = (e.onset for e in whole.events if e.onset > mark.onset + _SHORTEST_S and not e.is_bad)
+        duration = mark.duration if mark.duration >= _SHORTEST_S else min(later, default=whole.duration) - mark.onset
+        rest = whole.crop(max(mark.onset, 0), duration)
+        return {"baseline": rest.signals, "baseline_events": rest.events}
 
 
 def _is_called(text: str, name: str) -> bool:

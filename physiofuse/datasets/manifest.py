@@ -121,7 +121,7 @@ class Manifest(Evented):
         signals: dict[str, Signal] = {}
         baseline: dict[str, Signal] = {}
         notes: list[str] = []
-        devices, events = {}, list[Event]()
+        devices, events, resting = {}, list[Event](), list[Event]()
         for entry in entries:
             try:
                 recording = read(entry.path, entry.sfreq, entry.modality)
@@ -148,7 +148,10 @@ class Manifest(Evented):
                 if clocks is None or entry.path == entries[0].path
                 else clocks.moved(entries[0], entry, recording)
             )
-            events += replace(marked, signals={}).crop(entry.onset, entry.duration).events
+            marked, known = replace(marked, signals={}), {event.text for event in events}
+            # Two devices may record the same markers, a moment apart.
+            events += [e for e in marked.crop(entry.onset, entry.duration).events if e.is_bad or e.text not in known]
+            resting += marked.crop(*entry.baseline).events if entry.baseline else ()
         # A channel's name need only fit one of the devices.
         used = {note for note in unused_overrides([], self.channels) if notes.count(note) < len(entries)}
         notes = [note for note in notes if note not in used]
@@ -158,9 +161,9 @@ class Manifest(Evented):
         trial = Trial(signals, first.subject, first.trial, first.label, baseline=baseline, notes=tuple(notes))
         about: Any = {"onset": first.onset, "order": order, "session": first.session, "device": " + ".join(devices)}
         is_whole = len(entries) == 1 and not first.onset and first.duration is None
-        trial = replace(trial, **about, events=tuple(sorted(set(events))))
+        trial = replace(trial, **about, events=tuple(sorted(set(events))), baseline_events=tuple(resting))
         if is_whole and recording.epoch_onsets:
-            trial = replace(trial, epoch_onsets=recording.epoch_onsets)
+            trial = replace(trial, events=recording.events, epoch_onsets=recording.epoch_onsets)
         if isinstance(first.rating, Path):
             trace = read_trace(first.rating, str(self.target), self.encoding)
             if trace.duration > 100 * recording.duration:

@@ -75,7 +75,9 @@ def read_listing(
             "labels from the recordings' events, as in +data.events={T1:left,T2:right}."
         )
     notes = [*table.notes, *_check_columns(table, column)]
-    has_traces = rated and any(Path(row[column]).suffix.lower() in TEXT_SUFFIXES for row in table.rows)
+    files = [path.parent / row[column] for row in table.rows if Path(row[column]).suffix.lower() in TEXT_SUFFIXES]
+    rated |= column != "label" and any(map(Path.is_file, files))
+    has_traces = rated and bool(files)
     numbers = table.numbers([*_NUMBERS, *([column] if rated and not has_traces else [])])
     entries = [_entry(path.parent, table, row, numbers[row.line], column, rated) for row in table.rows]
     if has_traces:

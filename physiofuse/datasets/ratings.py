@@ -8,6 +8,7 @@ from pydantic import field_validator
 
 from physiofuse.datasets.base import Dataset, Skipped
 from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import listed
 
 
 class Rated(Dataset):
@@ -42,5 +43,6 @@ class Rated(Dataset):
     def labelled(self, trial: Trial, scale: str) -> Trial | Skipped:
         """`trial` with the class of its rating on `scale`."""
         if not math.isfinite(rating := trial.mean_rating(scale)):
-            return Skipped(trial.name, f"it has no {scale} rating")
+            others = f", only {listed(trial.ratings)}" * bool(trial.ratings and scale not in trial.ratings)
+            return Skipped(trial.name, f"it has no {scale} rating{others}")
         return replace(trial, label=self.classify(rating))

@@ -33,7 +33,9 @@ def compare(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     trials = {name: tasks[name].per_trial(table) for name, table in predictions.items()}
     (first_name, first), *others = trials.items()
     for name, other in others:
-        _check_same_trials(first_name, first, name, other)
+        _check_same_trials(
+            first_name, _with_cover(first, predictions[first_name]), name, _with_cover(other, predictions[name])
+        )
     task, unit = (
         _task(pd.concat([table[:0] for table in predictions.values()]).sort_index(axis=1)),
         resampling_unit(first),
@@ -56,6 +58,12 @@ def _task(predictions: pd.DataFrame) -> Task:
     return Classification(classes) if classes else Regression("rating")
 
 
+def _with_cover(trials: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
+    """With the seconds that each trial's examples cover."""
+    keys = trial_keys(predictions)
+    return trials.merge(predictions.reindex(columns=[*keys, "duration"]).groupby(keys, as_index=False).sum(), on=keys)
+
+
 def _check_same_trials(first_name: str, first: pd.DataFrame, name: str, other: pd.DataFrame) -> None:
     keys = trial_keys(first)
     both = first.merge(other, "outer", on=keys)
@@ -64,6 +72,8 @@ def _check_same_trials(first_name: str, first: pd.DataFrame, name: str, other: p
     if pd.api.types.is_float_dtype(ours):  # the mean of a trace depends a little on the examples
         is_same = (ours - theirs).abs() <= 0.25 * ours.std()
         is_same |= ours == theirs
+        if not is_same.all() and min(ours.std(), theirs.std()) > 0 and ours.corr(theirs) > 0.5:
+            is_same |= ~np.isclose(both["duration_x"], both["duration_y"])  # and much, if those cover other seconds
     for wrong, what in ((ours.isna() | theirs.isna(), "test trials"), (~is_same, "labels")):
         if wrong.any():
             row = both[wrong].iloc[0]

@@ -117,10 +117,15 @@ class Protocol(Settings):
                 "Windows of one trial are in both the training and the test rows, so a model can score by "
                 "recognising the trial. Use this score only to compare with papers that split the same way."
             )
-        if self.unit in ("trial", "example") and table is not None and labels_follow_sessions(table):
+        if self.unit in ("trial", "example") and table is not None and (subjects := _known_by_session(table)):
+            whose = f" (subjects: {listed(subjects, 4)})" * (2 * len(subjects) <= table["subject"].nunique())
             leaks.append(
-                "The label is constant within sessions, and these folds split sessions, so a model can score by "
-                "recognising the session, as from its electrodes' gains. Use protocol=cross_session or subject_kfold."
+                f"The label is constant within sessions{whose}, and these folds split sessions, so a model can "
+                "score by recognising the session, as from its electrodes' gains. "
+                "Use protocol=cross_session or subject_kfold."
+                if "session" in table
+                else "The label is constant within subjects, and these folds split each one's session, so a model can "
+                "score by recognising the person. Use protocol=subject_kfold."
             )
         return leaks
 
@@ -129,6 +134,11 @@ class Protocol(Settings):
         if self.unit == "subject":
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]
+        if labelled and self.unit == "trial" and _labels_follow_recordings(table) and not labels_follow_sessions(table):
+            notes.append(
+                "Each recording has one label, and these folds split recordings, so a model may score by recognising "
+                "the recording. If the sensors were put on anew for each, name them as sessions."
+            )
         if not labelled or not _has_classes(table):
             return notes
         per_class = table.drop_duplicates(trial_keys(table)).groupby(["subject", "target"]).size()
@@ -158,11 +168,28 @@ def group_codes(table: pd.DataFrame, unit: str) -> np.ndarray:
 
 
 def labels_follow_sessions(table: pd.DataFrame) -> bool:
-    """Whether most sessions of several trials have one label, though the labels differ."""
-    if "session" not in table or table["target"].nunique() < 2:
+    """Whether to know the session is to know the label. Where none is named, a subject has one."""
+    return bool(_known_by_session(table))
+
+
+def _known_by_session(table: pd.DataFrame) -> list[str]:
+    """The subjects whose sessions have one label each: if most are so, or if they are too long to be so by chance."""
+    if table["target"].nunique() < 2:
+        return []
+    counts = table.groupby(trial_keys(table)[:-1])[["trial", "target"]].nunique().query("trial > 1")
+    is_constant = counts["target"] == 1
+    if is_constant.mean() > (0.5 if "session" in table else 0.9):
+        return natural_order(counts.index.get_level_values("subject")[is_constant])
+    is_plain = (is_constant & (counts["trial"] >= 4)).groupby("subject").all()
+    labels = table.groupby("subject")["target"].nunique()
+    return natural_order(subject for subject in is_plain.index[is_plain] if labels[subject] > 1)
+
+
+def _labels_follow_recordings(table: pd.DataFrame) -> bool:
+    if "recording" not in table:
         return False
-    counts = table.groupby(["subject", "session"])[["trial", "target"]].nunique()
-    return bool((counts.loc[counts["trial"] > 1, "target"] == 1).mean() > 0.5)
+    counts = table.groupby([*trial_keys(table)[:-1], "recording"])[["block", "target"]].nunique().query("block > 1")
+    return bool((counts["target"] == 1).mean() > 0.9)
 
 
 def _has_classes(table: pd.DataFrame) -> bool:

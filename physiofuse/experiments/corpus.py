@@ -11,6 +11,7 @@ import pandas as pd
 
 from physiofuse.datasets.base import Dataset, Item, Skipped
 from physiofuse.datasets.findings import Copies, Findings
+from physiofuse.datasets.overlaps import Overlaps
 from physiofuse.evaluation.tasks import Classification, Regression, Task
 from physiofuse.experiments.targets import classes_of, rating_of
 from physiofuse.features.cache import FeatureCache
@@ -118,7 +119,7 @@ class _Builder:
         self.dataset, self.cache, self.rated, self.target = dataset, cache, rated, ""
         self.extractor: Extractor | None = None
         self.findings = Findings()
-        self.copies = Copies()
+        self.copies, self.overlaps = Copies(), Overlaps()
         self.marks: set[str] = set()
         self.hash = hashlib.sha256()
 
@@ -155,6 +156,7 @@ class _Builder:
                 raise
             self.findings.skipped.append(self.dataset.skip(trial.name, error))
             return
+        self.overlaps.add(trial)
         self.marks |= {
             signal.crop(0, 1).digest()[:12] for signal in trial.signals.values() if signal.crop(0, 1).is_varied()
         }
@@ -181,6 +183,7 @@ class _Builder:
             )
         if not self.rated and self.extractor.method.supervised:
             task = classes_of(table, self.dataset.class_order())
+        table["block"] = self.overlaps.joined(table)
         labels = pd.Index(table.pop("label"))
         table["target"] = table.pop("rating") if self.rated else pd.Index(task.classes or ("",)).get_indexer(labels)
         self.findings.shared_samples = [*self.copies.within_subjects, *self.dataset.shared_samples()]

@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import torch
@@ -17,7 +18,7 @@ from physiofuse.training.packed import Batch
 
 Supplied = Literal["n_chans", "n_times", "sfreq", "n_outputs"]
 
-# We import these, so that they are there is no choice of the user's; and some of their classes compile given text.
+# We import these ourselves, so their presence shows no consent of the user's. Some of their classes compile given text.
 _OURS = ("physiofuse", "torch", "torch_geometric", "torchmetrics", "pytorch_lightning", "lightning_fabric", "tslearn")
 
 
@@ -73,23 +74,47 @@ class TorchModule(WindowMethod):
         if clashes := set(given) & set(self.arguments):
             raise ValueError(f"{min(clashes)} comes from the data, so it cannot be among the arguments")
         network = _Adapted(self._kind(**given, **self.arguments)).eval()
-        with torch.no_grad():
+        outputs, ran = supplied["n_outputs"], list[nn.Module]()
+        with ExitStack() as hooks, torch.no_grad():
+            for layer in network.modules():
+                if not isinstance(layer, torch.jit.ScriptModule):
+                    hooks.enter_context(layer.register_forward_hook(lambda layer, *_: ran.append(layer)))
             shape = tuple(network({"signals": torch.ones(2, supplied["n_chans"], supplied["n_times"])}).shape)
-        if shape != (2, supplied["n_outputs"]):
-            raise ValueError(f"a batch of 2 gave the shape {shape}, not (2, {supplied['n_outputs']})")
+        if shape != (2, outputs):
+            raise ValueError(f"a batch of 2 gave the shape {shape}, not (2, {outputs})")
+        if outputs == 1 and not torch.empty(0).is_meta:
+            _check_varies(network, supplied["n_chans"], supplied["n_times"])
+        names = {layer: name for name, layer in network.named_modules()}
+        heads = [each for each in ran if any(p.shape[:1] == (outputs,) for p in each.parameters(recurse=False))]
+        network.heads = [names[layer] for layer in heads[-1:] if layer is not network.module]
+        for layer in network.modules():  # one that is drawn at random must be saved
+            for name, buffer in list(layer.named_buffers(recurse=False)):
+                if not isinstance(layer, torch.jit.ScriptModule):
+                    layer.register_buffer(name, buffer, persistent=True)
         return network.train()
 
     def output_layers(self, network: nn.Module) -> list[str]:
+        assert isinstance(network, _Adapted)
         layers = [name for name, _ in network.named_modules() if name.startswith("module.final_layer")]
-        return layers or super().output_layers(network)
+        return layers or network.heads or super().output_layers(network)
+
+
+def _check_varies(network: nn.Module, n_chans: int, n_times: int) -> None:
+    with torch.enable_grad():
+        output = network({"signals": torch.arange(2.0 * n_chans * n_times).sin().view(2, n_chans, n_times)})
+        if output.requires_grad and set(output.flatten().tolist()) in ({0.0}, {1.0}):
+            weights = [each for each in network.parameters() if each.requires_grad]
+            slopes = torch.autograd.grad(output.sum(), weights, materialize_grads=True)
+            if not any(slope.any() for slope in slopes):
+                raise ValueError("its one output is constant, as after a softmax, which task=regression cannot use")
 
 
 class _Adapted(nn.Module):
-    """A network that predicts at several times gets their mean."""
+    """A network that predicts at several times gets their mean. `heads` names the layer that gives the outputs."""
 
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
-        self.module = module
+        self.module, self.heads = module, list[str]()
 
     def forward(self, batch: Batch) -> Tensor:
         logits = self.module(batch["signals"])

@@ -104,7 +104,8 @@ def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None
             raise PhysiofuseError("it is damaged, as its checksum does not match")
         model = _rebuild(_Description.parse(json.loads(metadata["description"])), tensors)
     except PhysiofuseError as error:
-        raise PhysiofuseError(f"{shown(path)} cannot be loaded: {first_line(error)}. {remedy}") from None
+        remedy = "" if "--import" in str(error) else f" {remedy}"
+        raise PhysiofuseError(f"{shown(path)} cannot be loaded: {first_line(error)}.{remedy}") from None
     except (SafetensorError, OSError, KeyError, ValueError, RuntimeError) as error:
         raise PhysiofuseError(f"{shown(path)} is damaged or no checkpoint: {first_line(error)}. {remedy}") from None
     model.network.to(device).eval()

@@ -105,6 +105,7 @@ class Extractor:
             "method": self.method.feature_key(),
             "masks": self.method.takes_masks,
             "bad": trial.bad_periods().tolist() * self.preprocess.mask_bad,
+            "bad baseline": trial.rest().bad_periods().tolist() if baseline else [],
             "code": _code_digest(type(self.method)),
         }
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()
@@ -156,7 +157,7 @@ class Collection:
             self.findings.add(trial.name, ["examples without a rating were left out"] * table["rating"].hasnans)
         self._tables.append(table if rating is None else table.dropna(subset="rating"))
         if self.extractor.calibration_s is not None and trial.baseline:
-            rest = Trial(trial.baseline, trial.subject, trial.id, baseline=trial.baseline)
+            rest = trial.rest()
             digests = {modality: signal.digest() for modality, signal in rest.signals.items()}
             try:
                 self._baselines[len(self.entries)] = self.extractor.entry(rest, self.cache, digests)

@@ -14,6 +14,7 @@ from physiofuse.features.examples import Examples, Frames
 from physiofuse.features.frames import frame_count
 from physiofuse.features.scaling import Scaler
 from physiofuse.methods.base import Method
+from physiofuse.signals.periods import within
 from physiofuse.support.errors import PhysiofuseError, counted, listed
 
 Scaling = Literal["train", "baseline", "subject"]
@@ -70,6 +71,7 @@ def relative_to_rest(
         )
     if calibrations:
         labels = listed(sorted({str(first["label"]) for first in calibrations if isinstance(first["label"], str)}))
+        labels = "" if "rating" in table else labels
         findings.remarks.append(
             f"Up to {calibration_s:g} s of {counted(len(calibrations), 'first trial')}"
             f"{f' (labelled {labels})' * bool(labels)} are the resting reference, "
@@ -79,9 +81,13 @@ def relative_to_rest(
 
 
 def _medians(entry: Entry, method: Method, frames: int | None = None) -> Frames:
+    centres = np.arange(entry.facts["frames"])[:frames] * method.hop_s + method.window_s / 2
+    gaps = np.reshape(entry.facts["gaps"], (-1, 2)) + np.array([-1, 1]) * method.window_s / 4
+    recorded = np.flatnonzero(~within(centres, gaps))  # a bridged gap says nothing of the resting level
+    kept = recorded if 0 < len(recorded) < len(centres) else slice(frames)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a masked feature has no median
         return {
-            name: torch.from_numpy(np.nanmedian(values[:frames].numpy(), axis=axes, keepdims=True))
+            name: torch.from_numpy(np.nanmedian(values.numpy()[kept], axis=axes, keepdims=True))
             for name, values in entry.arrays.items()
             if (axes := method.scale_axes(name)) is not None
         }

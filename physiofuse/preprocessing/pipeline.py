@@ -122,8 +122,10 @@ class Preprocess(Settings):
 
         With `masks`, a modality may be absent, dead or broken off, as long as another is not.
         """
-        if self.mask_bad and len(bad := trial.bad_periods()):
-            trial = replace(trial, signals={m: _without(signal, bad) for m, signal in trial.signals.items()})
+        if self.mask_bad:
+            trial = replace(
+                trial, signals=_without_bad(trial), baseline=_without_bad(trial.rest()) if self.baseline else {}
+            )
         found: dict[str, _Conditioned] = {}
         notes, errors = [], []
         for modality, target in layout.items():
@@ -146,7 +148,7 @@ class Preprocess(Settings):
         unrecorded = [each.unrecorded for each in found.values()]
         return Prepared(
             Trial({m: found[m].signal for m in layout}, trial.subject, trial.id, notes=tuple(notes)),
-            periods.shared(unrecorded) if masks else np.concatenate(unrecorded),
+            periods.shared(unrecorded if masks else [np.concatenate(unrecorded)]),
             {m: np.concatenate([each.poor, each.unrecorded]) if masks else each.poor for m, each in found.items()},
         )
 
@@ -209,6 +211,13 @@ class Preprocess(Settings):
         except PhysiofuseError as error:
             remedy = "Name a reference as in +data.channels.EXG1=eog, or set preprocess.clean=null"
             raise PhysiofuseError(f"{first_line(error)}. {remedy}") from None
+
+
+def _without_bad(trial: Trial) -> Mapping[str, Signal]:
+    bad = trial.bad_periods()
+    return (
+        {modality: _without(signal, bad) for modality, signal in trial.signals.items()} if len(bad) else trial.signals
+    )
 
 
 def _without(signal: Signal, spans: np.ndarray) -> Signal:

@@ -117,6 +117,11 @@ def _epoch_contents(epochs: Any) -> Contents:
     names = {code: name for name, code in epochs.event_id.items()}
     length, samples = len(epochs.times) / epochs.info["sfreq"], epochs.events[:, 0]
     events = [Event(n * length, length, str(names.get(code, code))) for n, code in enumerate(epochs.events[:, 2])]
+    for n, marks in enumerate(epochs.get_annotations_per_epoch() if epochs.annotations else ()):
+        for onset, duration, text in marks:
+            first, stop = np.clip(np.array([onset, onset + duration]) - epochs.tmin, 0, length).tolist()
+            if (mark := Event(n * length + first, stop - first, str(text))).is_bad and text not in epochs.event_id:
+                events.append(mark)
     is_counted = np.array_equal(np.diff(samples), np.ones(len(samples) - 1))  # as epochs made from an array are
     onsets = np.arange(len(samples)) * length if is_counted else samples / float(np.ravel(epochs._raw_sfreq)[0])
     return replace(found, start_time=None, events=events, epoch_onsets=tuple(onsets.tolist()))

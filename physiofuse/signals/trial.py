@@ -81,7 +81,8 @@ class Signal:
 class Trial:
     """Signals by modality, all starting at time 0, with what is known about them.
 
-    `baseline` holds the same modalities over a resting period. `notes` say what a reader left out or assumed.
+    `baseline` holds the same modalities over a resting period, with its `baseline_events`.
+    `notes` say what a reader left out or assumed.
     A rating is a number, or a `Signal` of one channel that gives it over time. `id` is unique in its `session`.
     Trials that overlap in time share a `block`, which no split divides.
 
@@ -106,6 +107,7 @@ class Trial:
     block: str = ""
     device: str = ""
     epoch_onsets: tuple[float, ...] = ()
+    baseline_events: tuple[Event, ...] = ()
 
     def __post_init__(self) -> None:
         for part in ("signals", "baseline"):
@@ -146,7 +148,13 @@ class Trial:
 
     def bad_periods(self) -> np.ndarray:
         """The `(n, 2)` starts and stops of what is annotated as bad."""
-        return np.reshape([(e.onset, e.onset + e.duration) for e in self.events if e.is_bad and e.duration], (-1, 2))
+        marks = self.events[len(self.epoch_onsets) :]
+        return np.reshape([(e.onset, e.onset + e.duration) for e in marks if e.is_bad and e.duration], (-1, 2))
+
+    def rest(self) -> "Trial":
+        """The baseline as a trial, which is its own baseline."""
+        about: Any = {"events": self.baseline_events, "baseline_events": self.baseline_events}
+        return Trial(self.baseline, self.subject, self.id, baseline=self.baseline, **about)
 
     def mean_rating(self, name: str) -> float:
         """NaN if there is none."""
@@ -236,7 +244,7 @@ def assemble(
         if reason:  # none is given for the other modalities when one was asked for
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
     notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
-    if seconds := sum(event.duration for event in contents.events if event.is_bad):
+    if seconds := sum(event.duration for event in contents.events[len(contents.epoch_onsets) :] if event.is_bad):
         notes.append(f"{span_of(seconds)} are annotated as bad")
     about: Any = {key: getattr(contents, key) for key in ("start_time", "device", "epoch_onsets")}
     return Trial(signals, id=name, notes=tuple(notes), events=tuple(contents.events), **about)

@@ -15,7 +15,8 @@ import pytest
 import physiofuse
 from physiofuse import PhysiofuseError, Trial
 from physiofuse.experiments.run import read_corpus
-from tests.support import configure, noise
+from physiofuse.signals.contents import Event
+from tests.support import configure, noise, prepare
 
 SITES = ["Fp1", "Fp2", "C3", "C4", "O1", "O2"]
 MARKS = [(1, 3, "calibrate"), (5, 6, "open"), (12, 6, "shut"), (19, 6, "shut"), (26, 6, "open")]
@@ -127,10 +128,63 @@ def test_what_happens_in_a_period_marked_bad_changes_no_feature():
     assert features(1e-5, off) != pytest.approx(features(1e-4, off), abs=0.01)
 
 
+def test_a_bad_period_neither_ends_a_baseline_nor_changes_its_level():
+    def features(level):
+        raw = recording(0, [(0, 0, "calibrate"), (1, 2, "BAD_move"), *MARKS[1:]])
+        raw[0, 128 + 8 : 3 * 128 - 8] = level * np.random.default_rng(0).normal(size=240)
+        data = *one_file(raw, f"{level}_raw.fif"), EVENTS, "data.baseline_event=calibrate"
+        assert trials_of(*data)[0].baseline["eeg"].duration == 5
+        return read_corpus(configure(*RUN, *data, "scaling=baseline")).examples.means(["eeg"])
+
+    assert features(1e-5) == pytest.approx(features(1e-3))
+
+
+def test_a_gap_counts_once_however_many_modalities_share_it():
+    signals = {"eeg": noise(0, seconds=8), "emg": noise(1, ["EMG"], 8), "eog": noise(2, ["EOG"], 8)}
+    gaps = prepare(Trial(signals, events=(Event(3, 1, "BAD_move"),))).gaps
+    assert np.diff(gaps).sum() == pytest.approx(1, abs=0.1)
+
+
+def test_markers_that_two_devices_recorded_make_one_trial_each():
+    recording(0).save("a_raw.fif", verbose="error")
+    late = recording(1, [(onset + 0.008, *rest) for onset, *rest in MARKS]).pick(["O1"])
+    late.rename_channels({"O1": "EMG"}).set_channel_types({"EMG": "emg"}).save("b_raw.fif", verbose="error")
+    Path("files.csv").write_text("path,subject,trial\na_raw.fif,ann,1\nb_raw.fif,ann,1")
+    trials = trials_of("data=manifest", "data.root=files.csv", EVENTS)
+    assert [(trial.onset, *trial.signals) for trial in trials] == [(mark[0], "eeg", "emg") for mark in MARKS[1:]]
+
+
+def epochs_of(raw, names=("open", "shut"), **options):
+    codes = {name: n + 1 for n, name in enumerate(names)}
+    events, _ = mne.events_from_annotations(raw, codes, regexp=None, verbose="error")
+    options |= {"baseline": None, "preload": True, "reject_by_annotation": False, "verbose": "error"}
+    return mne.Epochs(raw, events, codes, -0.5, 4.5 - 1 / 128, **options)
+
+
+def test_epochs_that_share_samples_stay_together_though_they_come_by_condition():
+    marks = [(start + shift, 0, text) for start in range(1, 28, 8) for shift, text in ((0, "open"), (2, "shut"))]
+    epochs = epochs_of(recording(0, marks))
+    config = configure(*RUN, "data=memory")
+    held = config.data.holding({"ann": [epochs["open"], epochs["shut"].apply_baseline((None, 0), verbose="error")]})
+    table = read_corpus(config.replace(data=held)).examples.table
+    assert table.groupby("block")["onset"].apply(lambda onsets: sorted(set(onsets))).tolist() == [
+        [start, start + 2] for start in range(1, 28, 8)
+    ]
+
+
+def test_a_class_named_bad_is_a_class_and_a_bad_period_in_an_epoch_is_one():
+    raw = recording(0, [(5, 5, "good"), (12, 5, "bad"), (20, 5, "good"), (21, 1, "BAD_move")])
+    epoched = one_file(epochs_of(raw, ["good", "bad"]), "a-epo.fif")
+    trials = trials_of(*epoched)
+    assert [(t.label, t.bad_periods().tolist()) for t in trials] == [("good", []), ("bad", []), ("good", [[1.5, 2.5]])]
+    with pytest.raises(PhysiofuseError, match="cut into epochs already"):
+        trials_of(*epoched, "+data.events={good:a,bad:b}", "data.event_period=[0,2]")
+    trials = trials_of(*one_file(raw), "+data.events={good:a,bad:b}")
+    assert [(t.label, t.bad_periods().tolist()) for t in trials] == [("a", []), ("b", []), ("a", [[1, 2]])]
+
+
 def test_each_epoch_is_a_trial_from_a_file_and_from_memory():
-    raw = recording(0)
-    events, names = mne.events_from_annotations(raw, {"open": 1, "shut": 2}, verbose="error")
-    epochs = mne.Epochs(raw, events, names, -0.5, 4.5 - 1 / 128, baseline=None, preload=True, verbose="error")
+    epochs = epochs_of(recording(0))
     held = [*configure("data=memory").data.holding({"ann": epochs}).trials()]
     for trials in (trials_of(*one_file(epochs, "a-epo.fif")), held):
         assert [trial.label for trial in trials] == ["open", "shut", "shut", "open"]
@@ -181,3 +235,10 @@ def test_a_participant_with_two_labels_is_refused(study):
     Path("bids/participants.tsv").write_text("participant_id\tgroup\nsub-01\till\nsub-01\twell\n")
     with pytest.raises(PhysiofuseError, match="line 3: sub-01 has another group"):
         trials_of("data=bids", "data.root=bids", "data.target=group")
+
+
+def test_a_run_without_the_events_that_hold_its_labels_is_named(study):
+    shutil.copytree(study / "bids", "bids")
+    Path("bids/sub-01/ses-a/eeg/sub-01_ses-a_task-eyes_events.tsv").unlink()
+    with pytest.raises(PhysiofuseError, match=r"sub-01_ses-a.*has no _events\.tsv"):
+        trials_of("data=bids", "data.root=bids", "data.target=value")

@@ -12,7 +12,8 @@ from scipy.stats import pearsonr
 import physiofuse
 from physiofuse import PhysiofuseError, Trial
 from physiofuse.evaluation import agreement
-from tests.support import named, noise, write_edf
+from physiofuse.evaluation.comparison import compare
+from tests.support import configure, named, noise, write_edf
 
 RATED = ("task=regression", "data.target=mood", "protocol.folds=2")
 LOGREG = ("experiment=baseline/logreg", *RATED)
@@ -117,9 +118,23 @@ def test_a_trace_is_averaged_within_each_example():
     middle = 2 + table["start"] + table["duration"] / 2
     assert table["label"].to_numpy() == pytest.approx(table["subject"].str[1].astype(int) + middle, abs=0.05)
     assert len(table) == 16
+    halves = configure("data=manifest", "data.root=trials.csv", "data.target=mood", "data.threshold=13.5").data.trials()
+    assert [trial.label for trial in halves] == ["low", "low", "high", "high"]
     pd.DataFrame({"time": 1000 * time, "mood": time}).to_csv("3.csv", index=False)
     with pytest.raises(PhysiofuseError, match=r"3\.csv lasts.*time \(ms\)"):
         physiofuse.train(*LOGREG, "data=manifest", "data.root=trials.csv")
+
+
+def test_runs_whose_examples_cover_other_seconds_of_a_trace_are_compared():
+    traces = np.random.default_rng(0).normal(size=(24, 16)).cumsum(axis=1)
+
+    def predictions(seconds, traces):
+        keys = {"subject": np.arange(24) // 4, "trial": np.arange(24), "duration": seconds}
+        return pd.DataFrame({**keys, "label": traces[:, :seconds].mean(axis=1), "predicted": traces[:, 0]})
+
+    assert len(compare({"long": predictions(16, traces), "short": predictions(10, traces)})) == 1
+    with pytest.raises(PhysiofuseError, match="labels"):
+        compare({"long": predictions(16, traces), "other": predictions(10, traces[::-1])})
 
 
 def test_continuous_values_are_no_classes_and_words_are_no_ratings():

@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import physiofuse
 from physiofuse import PhysiofuseError, Trial
-from tests.support import named, noise, noise_trials, write_edf
+from tests.support import configure, named, noise, noise_trials, write_edf
 
 LOGREG = ("experiment=baseline/logreg", "refit=false")
 
@@ -37,6 +38,31 @@ def test_an_audit_finds_the_leak():
     assert list(found.table["folds_over"].unique()) == ["trials", "sessions", "subjects"]
     assert found.verdict[0].startswith("LEAKAGE: the label is constant within sessions")
     assert not any("With folds over trials" in sentence for sentence in found.verdict)
+
+
+@pytest.mark.parametrize(
+    ("target", "columns", "leak"),
+    [
+        (lambda subject, day, trial: 20.0 + subject, [], "constant within subjects"),
+        (lambda subject, day, trial: (day if subject < 2 else trial) % 2, ["session"], "sessions (subjects: 0, 1)"),
+        (lambda subject, day, trial: trial % 2 * (subject > 0), ["session"], ""),
+        (lambda subject, day, trial: day, [], ""),
+    ],
+)
+def test_a_label_that_some_sessions_or_the_person_give_away_is_a_leak(target, columns, leak):
+    rows = [(str(s), str(day), f"{day}.{trial}", target(s, day, trial)) for s, day, trial in np.ndindex(4, 2, 4)]
+    table = pd.DataFrame(rows, columns=["subject", "session", "trial", "target"])
+    found = configure("protocol=trial_kfold").protocol.leaks(table[["subject", *columns, "trial", "target"]])
+    assert [leak in sentence for sentence in found] == [True] * bool(leak)
+
+
+def test_recordings_with_one_label_each_and_no_sessions_get_a_note():
+    for number in range(4):
+        write_edf(f"{number}.edf", named(noise(number, seconds=12)))
+    rows = [f"{n}.edf,s{n // 2},{4 * part},4,{'ab'[n % 2]}" for n, part in np.ndindex(4, 3)]
+    Path("trials.csv").write_text("\n".join(["path,subject,onset,duration,label", *rows]))
+    run = physiofuse.train(*LOGREG, "data=manifest", "data.root=trials.csv", "protocol=trial_kfold", "protocol.folds=2")
+    assert "name them as sessions" in run.metrics["protocol"]["notes"][1]
 
 
 def test_sessions_that_hold_each_label_are_no_leak_and_data_without_sessions_cannot_hold_them_out():

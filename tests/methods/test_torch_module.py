@@ -30,6 +30,16 @@ class Decoder(nn.Sequential):
 class Other(nn.Sequential):
     def __init__(self, num_electrodes, num_classes):
         super().__init__(nn.Conv1d(num_electrodes, 2, 9, 16), nn.Flatten(), nn.LazyLinear(num_classes))
+
+class Projected(nn.Module):
+    def __init__(self, n_chans, n_outputs, softmax=False):
+        super().__init__()
+        self.head, self.body, self.softmax = nn.Linear(5, n_outputs), nn.Linear(4, 5), softmax
+        self.register_buffer("mixing", torch.randn(n_chans, 4), persistent=False)
+
+    def forward(self, signals):
+        logits = self.head(self.body(signals.std(2) @ self.mixing))
+        return logits.log_softmax(1) if self.softmax else logits
 """
 RECORDING = ROOT / "tests/fixtures/version_1/trials.csv"
 SHORT = (*TINY_DATA, "protocol.folds=2", "trainer.max_epochs=1")
@@ -64,9 +74,23 @@ def test_one_file_makes_a_method_whose_checkpoint_imports_nothing(method, lines,
     assert getattr(model.network.module, "given", None) in (None, (channels, 2, 200, 100))
     del sys.modules["my_nets"]
     status, _, errors = cli("predict", "run", RECORDING)
+    assert "again" not in errors
     assert (status, "--import my_nets" in errors, "my_nets" in sys.modules) == (1, True, False)
     status, output, _ = cli("predict", "run", RECORDING, "--import", "my_nets")
     assert (status, output.count("\n") - 1) == (0, len(model.predict(RECORDING)))
+
+
+def test_random_buffers_are_saved_and_the_output_layer_is_the_last_to_run(method):
+    run = physiofuse.train(*method("module: my_nets.Projected"), config_dir="conf")
+    first, second = physiofuse.load(run.folder), physiofuse.load(run.folder)
+    assert torch.equal(first.network.module.mixing, second.network.module.mixing)
+    assert first.extractor.method.output_layers(first.network) == ["module.head"]
+
+
+def test_a_softmax_cannot_give_a_rating(method):
+    arguments = *method("module: my_nets.Projected", "arguments: {softmax: true}"), "task=regression"
+    with pytest.raises(PhysiofuseError, match="one output is constant"):
+        physiofuse.train(*arguments, config_dir="conf")
 
 
 def test_its_arguments_can_be_searched(method, cli):
