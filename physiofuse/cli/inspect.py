@@ -1,5 +1,6 @@
 """Show what physiofuse understands of a recording, a manifest or a data set, and any problems."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -22,7 +23,10 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
     check_picture("--plot", options.plot)
     check_outputs([options.plot], list(map(Path, options.source)))
-    if any(text.startswith("data=") and not Path(text).exists() for text in options.source):
+    keys = [text for text in options.source if re.match(r"\+*data(\.[\w.]+)?=", text) and not Path(text).exists()]
+    if keys and not any(key.startswith("data=") for key in keys):
+        raise PhysiofuseError(f"{keys[0]} needs a data set. Name a manifest as data=manifest data.root=FILE.")
+    if keys:
         from physiofuse.experiments.config import dataset_from
         from physiofuse.experiments.overrides import compose
 

@@ -111,6 +111,10 @@ def _read_folder(folder: Place, sfreq: float | None, encoding: str | None) -> Co
         isinstance(recordings[0], Path) and recordings[0].is_dir() and recordings[0].is_symlink()
     ):
         return (_read_folder if recordings[0].is_dir() else _read_file)(recordings[0], sfreq, encoding)
+    if (folder / "dataset_description.json").is_file():
+        raise PhysiofuseError(
+            f"{shown(folder)} is a BIDS study. Give a recording in it, or all of it as data=bids data.root=FOLDER."
+        )
     held = listed((child.name for child in recordings), 4) or "no recording"
     raise PhysiofuseError(
         f"{shown(folder)} is a folder of no known device, and holds {held}. "

@@ -242,3 +242,9 @@ def test_a_run_without_the_events_that_hold_its_labels_is_named(study):
     Path("bids/sub-01/ses-a/eeg/sub-01_ses-a_task-eyes_events.tsv").unlink()
     with pytest.raises(PhysiofuseError, match=r"sub-01_ses-a.*has no _events\.tsv"):
         trials_of("data=bids", "data.root=bids", "data.target=value")
+
+
+def test_inspect_says_how_to_name_a_study_with_its_keys(study, cli):
+    assert "data=bids" in cli("inspect", study / "bids")[2]
+    assert "data=manifest data.root=" in cli("inspect", study / "files.csv", EVENTS)[2]
+    assert "32 trials of 4 subjects" in cli("inspect", "data=manifest", f"data.root={study / 'files.csv'}", EVENTS)[1]
