@@ -151,7 +151,7 @@ def _supported(
 
 
 def _predict(fitter: Fitter, number: int, split: Split, path: Path) -> None:
-    write_csv(path, fitter.evaluate(split, fitter.loop(number)).tables["predictions"])
+    write_csv(path, fitter.evaluate(split, fitter.loop(number, folder=path.with_suffix(""))).tables["predictions"])
 
 
 def _row(fitter: Fitter, protocol: Protocol, unit: str, data: str, files: list[Path]) -> dict[str, object]:

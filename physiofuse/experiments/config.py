@@ -155,6 +155,10 @@ def configure(command: Command, begun: Mapping[str, Any] | None = None) -> Confi
 def resumed(command: Command, path: Path) -> Config:
     """The config that a run saved at `path`, to be run where `command` says."""
     stored, asked = stored_values(path), command.compose()
+    was_spread = stored.get("parallel", {}).get("name", "none") != "none"
+    if was_spread and "parallel" in command.keys and asked["parallel"]["name"] == "none":
+        devices = stored["trainer"]["devices"]  # each model had one of them, and would now have all
+        stored["trainer"]["devices"] = devices[:1] if isinstance(devices, list) else 1
     for key in command.keys:
         if key in PLACES:
             stored[key] = asked[key]

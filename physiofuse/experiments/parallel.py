@@ -1,12 +1,14 @@
 """The `parallel` keys: models one after another, side by side on this machine, or as a SLURM job array."""
 
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from queue import SimpleQueue
+from threading import Lock
 from typing import Any, Literal, TypeVar
 
 import torch
@@ -99,6 +101,7 @@ class _Processes(Workers):
             index, visible = cards[number % len(cards)].index, os.environ.get("CUDA_VISIBLE_DEVICES")
             environment["CUDA_VISIBLE_DEVICES"] = visible.split(",")[index].strip() if visible else str(index)
         self.pools: dict[int, Any] = {}
+        self.faults, self.lock = dict.fromkeys(range(jobs), 0), Lock()
         self.free: SimpleQueue[int] = SimpleQueue()
         self.threads, self.closed = ThreadPoolExecutor(jobs), False
         for number in range(jobs):
@@ -117,16 +120,26 @@ class _Processes(Workers):
         return self.pools[number]
 
     def _in_a_worker(self, task: Callable[[], Any]) -> Any:
-        number = self.free.get()
+        number, result = self.free.get(), Failure("the run was stopped")
         try:
-            return Failure("the run was stopped") if self.closed else self._pool(number).submit(Guarded(task)).result()
+            result = result if self.closed else self._pool(number).submit(Guarded(task)).result()
         except BrokenExecutor:
-            self.pools.pop(number).shutdown(kill_workers=True)
-            return Failure(
-                "its worker died. If memory ran out, lower parallel.jobs; parallel=none shows any other cause"
-            )
+            remedy = "If memory ran out, lower parallel.jobs; parallel=none shows any other cause"
+            result = Failure(f"its worker died. {remedy}", of_machine=True)
         finally:
-            self.free.put(number)
+            self._release(number, is_spoiled=isinstance(result, Failure) and result.of_machine)
+        return result
+
+    def _release(self, number: int, *, is_spoiled: bool) -> None:
+        """A spoiled worker is replaced. After two in a row, as on a full card, the others take over its work."""
+        if is_spoiled:
+            self.pools.pop(number).shutdown(kill_workers=True)
+        with self.lock:
+            self.faults[number] = self.faults[number] + 1 if is_spoiled else 0
+            if self.faults[number] > 1 and len(self.faults) > 1:
+                del self.faults[number]
+            else:
+                self.free.put(number)
 
     def as_finished(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[tuple[str, Any]]:
         names = {self.threads.submit(self._in_a_worker, task): name for name, task in tasks.items()}
@@ -176,7 +189,8 @@ class _JobArray(Workers):
         size = (self.settings.jobs or 1) if is_local else _LARGEST_ARRAY  # the local executor starts all at once
         for some in (names[first : first + size] for first in range(0, len(names), size)):
             try:
-                self.submitted = self.executor().submit_array([Guarded(tasks[name]) for name in some])
+                with _outside_any_job():
+                    self.submitted = self.executor().submit_array([Guarded(tasks[name]) for name in some])
             except RuntimeError as error:
                 raise PhysiofuseError(
                     f"SLURM refused the jobs: {first_line(error)}. Check the parallel keys."
@@ -192,3 +206,15 @@ class _JobArray(Workers):
     def close(self) -> None:
         for job in self.submitted:
             job.cancel(check=False)
+
+
+@contextmanager
+def _outside_any_job() -> Iterator[None]:
+    """A job that is submitted from another would inherit its cores and memory, which clash with its own."""
+    from submitit.helpers import clean_env
+
+    chosen = r"SBATCH_|SLURM_(CONF|CLUSTERS|JWT)|SUBMITIT_PREEMPT"
+    kept = {name: value for name, value in os.environ.items() if re.match(chosen, name)}
+    with clean_env() if "SLURM_JOB_ID" in os.environ else nullcontext():
+        os.environ.update(kept)
+        yield

@@ -10,12 +10,15 @@ from importlib import import_module
 from typing import Any
 
 from physiofuse.support.collector import spare_the_imports
-from physiofuse.support.errors import PhysiofuseError, first_line, is_out_of_memory
+from physiofuse.support.errors import PhysiofuseError, first_line, is_machine_fault, is_out_of_memory
 
 
 @dataclass(frozen=True)
 class Failure:
+    """`of_machine` marks one after which the process cannot be trusted, as a CUDA error outlasts its task."""
+
     reason: str
+    of_machine: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,14 +31,14 @@ class Guarded:
         try:
             return self.task()
         except PhysiofuseError as error:
-            return Failure(str(error).rstrip("."))
+            return Failure(str(error).rstrip("."), is_machine_fault(error))
         except Exception as error:
             remedy = (
                 "Lower parallel.jobs or optimizer.batch_size"
                 if is_out_of_memory(error)
                 else "parallel=none shows where"
             )
-            return Failure(f"{type(error).__name__}: {first_line(error)}. {remedy}")
+            return Failure(f"{type(error).__name__}: {first_line(error)}. {remedy}", is_machine_fault(error))
 
     def checkpoint(self) -> Any:
         """Asked by submitit at a time limit or a pre-emption. The task is queued again, and resumes by itself."""

@@ -52,6 +52,15 @@ def is_out_of_memory(error: BaseException) -> bool:
     )
 
 
+def is_machine_fault(error: BaseException | None) -> bool:
+    """Whether `error`, or one behind it, speaks of the machine more than of the settings. It may spoil the process."""
+    if error is None:
+        return False
+    signs = r"CUDA (driver )?error|CU(BLAS|DNN)_STATUS_(?!NOT_SUPPORTED|BAD_PARAM)|NCCL error|terminated with signal"
+    is_fault = is_out_of_memory(error) or bool(re.search(f"{signs}|CUDA out of memory", str(error)))
+    return is_fault or is_machine_fault(error.__context__)
+
+
 def require(package: str, extra: str) -> None:
     """Raise unless an optional dependency is installed."""
     if importlib.util.find_spec(package) is None:

@@ -1,5 +1,6 @@
 """Running a stage with Lightning's `Trainer`, or picking it up where it was stopped."""
 
+import os
 import re
 import signal
 from collections.abc import Iterator
@@ -14,10 +15,10 @@ from pytorch_lightning.plugins.io import TorchCheckpointIO
 from pytorch_lightning.utilities.exceptions import SIGTERMException
 from safetensors.torch import load_file, save
 from torch import nn
-from torch.multiprocessing import ProcessRaisedException
+from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
 from physiofuse.io.output import atomic
-from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.errors import PhysiofuseError, first_line
 from physiofuse.training.loop import Loop, quiet_lightning
 from physiofuse.training.stage import CURVES, Stage
 
@@ -51,10 +52,13 @@ def _fit(stage: Stage, name: str, loop: Loop) -> None:
     arguments = {"num_sanity_val_steps": 0, "enable_model_summary": False, **loop.trainer, "max_epochs": stage.epochs}
     if not stage.validation_items:
         arguments["limit_val_batches"] = 0
+    callbacks: list[pl.Callback] = [_Quiet()] if "spawn" in arguments.get("strategy", "") else []
+    if "SUBMITIT_EXECUTOR" in os.environ and not callbacks:
+        callbacks.append(_KeepSigterm())
     trainer = pl.Trainer(
         **arguments,
         logger=loop.logger(name),
-        callbacks=[_Quiet()] if arguments.get("strategy") == "ddp_spawn" else [],
+        callbacks=callbacks,
         enable_checkpointing=False,
         enable_progress_bar=False,
         use_distributed_sampler=False,
@@ -95,7 +99,17 @@ def _plain_endings(trainer: pl.Trainer) -> Iterator[None]:
     except ProcessRaisedException as error:
         if mistake := re.search(r"PhysiofuseError: (.*)", str(error)):
             raise PhysiofuseError(mistake[1]) from None
+        if "ddp_find_unused_parameters_true" in str(error):
+            raise PhysiofuseError(
+                "The network has parameters that its loss does not use, which DDP must look for. "
+                "Add trainer.strategy=ddp_find_unused_parameters_true."
+            ) from None
         raise
+    except ProcessExitedException as error:
+        raise PhysiofuseError(
+            f"Training {first_line(error)}. If memory ran out, lower optimizer.batch_size. "
+            "Otherwise resume: repeat the command with its folder as hydra.run.dir."
+        ) from None
     finally:
         for process in getattr(trainer.strategy.launcher, "procs", ()):
             process.kill()
@@ -106,6 +120,16 @@ class _AtomicCheckpoints(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
         with atomic(Path(path)) as temporary:
             torch.save(checkpoint, temporary)
+
+
+class _KeepSigterm(pl.Callback):
+    """A pre-empted job gets SIGTERM before the signal that queues it again, so submitit waits. Lightning would stop."""
+
+    def __init__(self) -> None:
+        self.handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        signal.signal(signal.SIGTERM, self.handler)
 
 
 class _Quiet(pl.Callback):

@@ -26,7 +26,7 @@ class Trainer(Settings):
     accelerator: Literal["auto", "cpu", "gpu", "cuda"]
     devices: PositiveInt | Literal[-1, "auto"] | list[NonNegativeInt]
     precision: Literal["32-true", "bf16-mixed", "16-mixed"]
-    strategy: Literal["auto", "ddp", "ddp_spawn"]
+    strategy: Literal["auto", "ddp", "ddp_spawn", "ddp_find_unused_parameters_true"]
     max_epochs: PositiveInt
     gradient_clip_val: NonNegativeFloat | None
 
@@ -54,7 +54,8 @@ class Trainer(Settings):
     def place(self) -> "Placement":
         """Each card is tried once in a process, so the answer stays the same throughout a run."""
         cards = self.cards()
-        return Placement(tuple(cards), len(cards) or self.processes or (1 if self.strategy == "auto" else 2))
+        processes = len(cards) or self.processes or (1 if self.strategy == "auto" else 2)
+        return Placement(tuple(cards), processes, finds_unused="unused" in self.strategy)
 
     def check(self) -> None:
         """Raise if Lightning would refuse the keys that are passed on to it."""
@@ -80,6 +81,7 @@ class Placement:
 
     cards: tuple[Card, ...] = ()
     processes: int = 1
+    finds_unused: bool = False
 
     @property
     def device(self) -> torch.device:
@@ -88,10 +90,11 @@ class Placement:
 
     def arguments(self) -> dict[str, Any]:
         """For Lightning's `Trainer`."""
+        ddp = "ddp_spawn_find_unused_parameters_true" if self.finds_unused else "ddp_spawn"
         return {
             "accelerator": "cuda" if self.cards else "cpu",
             "devices": [card.index for card in self.cards] or self.processes,
-            "strategy": "ddp_spawn" if self.processes > 1 else "auto",
+            "strategy": ddp if self.processes > 1 else "auto",
         }
 
     def __str__(self) -> str:

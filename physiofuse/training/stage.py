@@ -149,7 +149,9 @@ class Stage(pl.LightningModule):
     def _keep_if_best(self, figures: dict[str, float]) -> None:
         epoch = self.current_epoch
         validated = "val_loss" in figures and epoch >= self.first_eligible
-        if not validated or not self.best_weights or figures["val_loss"] < self.history[self.best_epoch, 1]:
+        if self.best_weights and not validated:  # as under check_val_every_n_epoch
+            return
+        if not self.best_weights or figures["val_loss"] < self.history[self.best_epoch, 1]:
             self.best_epoch.fill_(epoch)
             if validated:
                 self.best_weights = copy.deepcopy(self.state_dict())

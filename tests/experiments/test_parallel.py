@@ -2,8 +2,10 @@ import os
 import re
 import signal
 import subprocess
+import time
 from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import Mock
 
 import pandas as pd
 import psutil
@@ -13,8 +15,10 @@ import physiofuse
 from physiofuse import PhysiofuseError
 from physiofuse.evaluation.runs import read_run
 from physiofuse.experiments import auditing, parallel
+from physiofuse.experiments.config import resumed
 from physiofuse.experiments.overrides import Command
 from physiofuse.experiments.sweep.search import search
+from physiofuse.experiments.workers import Failure, Guarded
 from tests.support import QUICK, TINY_DATA, configure, started, wait_for
 
 LOCAL = ("parallel=local", "parallel.jobs=2", "trainer.accelerator=cpu")
@@ -65,6 +69,39 @@ def test_folds_the_refit_audits_and_sweeps_side_by_side(tmp_path, request):
     assert done == [("fine", 7)]
 
 
+def test_a_cuda_error_costs_its_process_and_a_full_card_its_worker(monkeypatch):
+    class Pool:
+        """Stands for a process. Those of worker 0 are on a card that is full."""
+
+        def __init__(self, _, env, **options):
+            self.is_full, self.is_spoiled = env is workers.environments[0], False
+
+        def submit(self, task):
+            def fail():
+                raise RuntimeError("CUDA out of memory" if self.is_full else "CUDA error: an illegal memory access")
+
+            self.is_spoiled |= task.task is None
+            time.sleep(0 if self.is_full else 0.05)
+            return Mock(result=Guarded(fail) if self.is_full or self.is_spoiled else task)
+
+        def shutdown(self, kill_workers):
+            pass
+
+    config = configure(*LOCAL)
+    with monkeypatch.context() as patch:
+        patch.setattr(parallel._Processes, "_pool", Mock())
+        workers = parallel._Processes(config.parallel, config.trainer, Path(), "")
+    monkeypatch.setattr("joblib.externals.loky.ProcessPoolExecutor", Pool)
+    found = dict(workers.as_finished({str(n): None if n == 6 else int for n in range(12)}))
+    assert sum(isinstance(result, Failure) for result in found.values()) == 3
+
+
+def test_folds_that_were_spread_over_cards_resume_on_one_without_ddp():
+    Path("config.yaml").write_text(configure(*LOCAL, "trainer.devices=[2,3]").to_yaml())
+    assert resumed(Command.of(["parallel=none"]), Path("config.yaml")).trainer.devices == [2]
+    assert resumed(Command.of(["parallel=none", "trainer=ddp"]), Path("config.yaml")).trainer.devices == "auto"
+
+
 def test_a_killed_worker_loses_its_fold_alone_ctrl_c_leaves_no_process_and_the_folder_resumes(cli):
     overrides = ("experiment=baseline/mlp", *TINY_DATA, "protocol.folds=4", "optimizer.patience=null", "refit=false")
     overrides += ("trainer.max_epochs=30", "optimizer.epoch_steps=[8,8]")
@@ -99,13 +136,19 @@ def test_the_batch_script_asks_for_an_array_in_sbatchs_own_words(cli, tmp_path, 
     assert "finds no sbatch" in cli("train", *LOGREG, "parallel=slurm")[2]
     for name in ("sbatch", "srun"):
         (tmp_path / name).write_text(
-            '#!/bin/sh\ncp "$1" script.sh\necho "sbatch: error: invalid partition" >&2\nexit 1\n'
+            '#!/bin/sh\ncp "$1" script.sh\nenv >given\necho "sbatch: error: invalid partition" >&2\nexit 1\n'
         )
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    for name in ("SLURM_JOB_ID", "SLURM_MEM_PER_CPU", "SLURM_CONF", "SBATCH_QOS"):  # as within another job
+        monkeypatch.setenv(name, "7")
     options = ("parallel=slurm", "parallel.jobs=3", "parallel.partition=gpu", "+parallel.sbatch.constraint=a100")
     status, _, err = cli("train", *LOGREG, "protocol.folds=4", *options)
     assert (status, "SLURM refused the jobs: sbatch: error: invalid partition" in err) == (1, True)
+    assert set(re.findall(r"^S(?:LURM|BATCH)_\w+(?==7)", Path("given").read_text(), re.M)) == {
+        "SLURM_CONF",
+        "SBATCH_QOS",
+    }
     subprocess.run(["bash", "-n", "script.sh"], check=True)
     asked = dict(re.findall(r"^#SBATCH --([\w-]+)=(.*)$", Path("script.sh").read_text(), re.M))
     # As in slurm.schedmd.com/sbatch.html: % limits an array's running tasks, and a bare time is in minutes.

@@ -25,7 +25,7 @@ from physiofuse.experiments.sweep.space import Sweep, overrides_of
 from physiofuse.experiments.sweep.study import SharedStudy, stored_identity
 from physiofuse.io.output import write_csv, write_text
 from physiofuse.signals.trial import trial_keys
-from physiofuse.support.errors import PhysiofuseError, counted, first_line, is_out_of_memory, shown
+from physiofuse.support.errors import PhysiofuseError, counted, first_line, is_machine_fault, shown
 from physiofuse.support.progress import log
 from physiofuse.support.stopping import resumable
 from physiofuse.training.hardware import Trainer
@@ -129,6 +129,7 @@ class Search:
 
     def _try_next(self, share: Callable[[], SharedStudy], trainer: Trainer) -> str | None:
         """Run a trial, unless other workers have used up the budget. Returns what came of it."""
+        trainer.place()  # a card that cannot be used costs no trial
         shared = share()
         with shared.next_trial(self.sweep.trials) as trial:
             return None if trial is None else self._try(shared.study, trial, trainer)
@@ -143,13 +144,13 @@ class Search:
             outcome = study.tell(trial, state=TrialState.PRUNED).state.name.lower()
         except Exception as error:  # one bad setting must not end the search
             trial.set_user_attr("error", first_line(error))
-            if is_out_of_memory(error):  # which says more of the machine than of the settings
+            if is_machine_fault(error):
                 trial.set_user_attr("interrupted", True)
             study.tell(trial, state=TrialState.FAIL)
-            if is_out_of_memory(error):
+            if is_machine_fault(error):
                 raise PhysiofuseError(
-                    f"Trial {trial.number} ran out of memory with {' '.join(overrides)}. It does not count, and "
-                    "the study stays open. Free the card or lower parallel.jobs, and repeat the command."
+                    f"Trial {trial.number} with {' '.join(overrides)} ended: {first_line(error)}. It does not count, "
+                    "and the study stays open. Free the card or lower parallel.jobs, and repeat the command."
                 ) from None
             outcome = f"failed ({first_line(error)})"
         else:

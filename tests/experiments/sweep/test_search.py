@@ -112,10 +112,13 @@ def test_a_version_1_study_opens_whole(tmp_path):
     assert len(read_run(folder / "winner").predictions) == 8
 
 
-def test_running_out_of_memory_stops_the_worker_and_leaves_the_study_open(cli, monkeypatch):
+@pytest.mark.parametrize(
+    "error", [torch.OutOfMemoryError("CUDA out of memory."), RuntimeError("CUDA error: unspecified launch failure")]
+)
+def test_a_fault_of_the_card_stops_the_worker_and_leaves_the_study_open(cli, monkeypatch, error):
     arguments = ("sweep", *SWEEP, "sweep.trials=2", "hydra.run.dir=sweep")
     with monkeypatch.context() as patch:
-        patch.setattr(Fitter, "evaluate", Mock(side_effect=torch.OutOfMemoryError("CUDA out of memory.")))
+        patch.setattr(Fitter, "evaluate", Mock(side_effect=error))
         status, _, err = cli(*arguments, "trainer.devices=[0]")
     assert (status, "the study stays open" in err) == (1, True)
     assert cli(*arguments, "trainer.accelerator=cpu")[0] == 0  # where it runs is no part of its identity
