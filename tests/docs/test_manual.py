@@ -34,7 +34,9 @@ def steps_of(page):
 @pytest.mark.usefixtures("installed")
 @pytest.mark.parametrize(
     ("files", "commands"),
-    list({steps_of(ROOT / page): None for page in ("docs/extending.md", "tests/fixtures/version_1/extending.txt")}),
+    list(
+        dict.fromkeys(map(steps_of, [ROOT / "docs/extending.md", *sorted(ROOT.glob("tests/fixtures/*/extending.txt"))]))
+    ),
 )
 def test_a_method_and_a_data_set_are_added_by_following_the_manual_of_any_release(tmp_path, files, commands):
     for name, content in files:

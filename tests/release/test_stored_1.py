@@ -5,7 +5,6 @@ import re
 import shutil
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 import torch
@@ -14,6 +13,7 @@ from safetensors.torch import load_file
 
 import physiofuse
 from physiofuse import report
+from tests.release.stored import assert_same
 from tests.support import ROOT
 
 STORED = ROOT / "tests/fixtures/version_1"
@@ -30,14 +30,6 @@ FIGURES = {
 
 def command_of(folder):
     return (STORED / folder / "command.txt").read_text().split()[1:]
-
-
-def assert_same(found, path, tolerance=1e-3):
-    """Later releases may add columns. Another processor rounds differently, so a near tie may change `predicted`."""
-    expected = pd.read_csv(path, dtype={"trial": str}).drop(columns="predicted", errors="ignore")
-    pd.testing.assert_frame_equal(found[list(expected)], expected, check_dtype=False, atol=tolerance, rtol=0)
-    logs = [np.log(table.filter(like="p_").to_numpy() + 1e-12) for table in (found, expected)]  # near 0 and 1 too
-    assert logs[0] == pytest.approx(logs[1], abs=3 * tolerance)
 
 
 @pytest.mark.parametrize("name", [*MODELS, *PRETRAINED])
