@@ -5,6 +5,8 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
+from physiofuse.nn.bilstm import full_precision_on_cpu
+
 _BLOCKS = 3
 
 
@@ -65,11 +67,19 @@ class _DenseLayer(nn.Module):
             nn.Conv3d(width, 4 * growth, 1, bias=False),
             *_activated(4 * growth),
             nn.Conv3d(4 * growth, growth, (1, 3, 3), padding=(0, 1, 1), bias=False),
-            nn.Conv3d(growth, growth, (3, 1, 1), padding=(1, 0, 0), bias=False),
+            _FullPrecisionConv3d(growth, growth, (3, 1, 1), padding=(1, 0, 0), bias=False),
         )
 
     def forward(self, volume: Tensor) -> Tensor:
         return torch.cat([volume, self.layers(volume)], dim=1)
+
+
+class _FullPrecisionConv3d(nn.Conv3d):
+    """On some CPUs, oneDNN's bfloat16 gradient is garbage where a kernel is deeper than its volume."""
+
+    def forward(self, volume: Tensor) -> Tensor:
+        with full_precision_on_cpu():
+            return super().forward(volume.float())
 
 
 class _Halving(nn.Module):
