@@ -12,6 +12,7 @@ import torch
 from torch import nn
 
 from benchmarks.timing import Result, in_turns
+from benchmarks.vitals import default_measures
 from physiofuse import Signal
 from physiofuse.alignment import dtw_paths
 from physiofuse.cli.printing import print_table, say
@@ -159,19 +160,20 @@ def body() -> Iterator[Result]:
     import neurokit2 as nk
 
     seconds, times = 1800, np.arange(1800) + 0.5
+    centres, chosen = np.arange(1, seconds - 1, 0.5), default_measures()
     pulse = Signal(nk.ppg_simulate(seconds, 64, random_state=0)[: 64 * seconds], 64, ["BVP"])
-    rates = np.exp(measures(pulse, "bvp", times)["log rate"])
+    rates = np.exp(measures(pulse, "bvp", times)["log_rate@1"])
     agreement = f"mean rates {np.nanmean(rates):.1f} and {nk.ppg_process(pulse.data[0], 64)[0]['PPG_Rate'].mean():.1f}"
-    found = in_turns(lambda: body_frames(pulse, "bvp", seconds, 2, 0.5), lambda: nk.ppg_process(pulse.data[0], 64), 3)
+    found = in_turns(lambda: body_frames(pulse, "bvp", centres, chosen), lambda: nk.ppg_process(pulse.data[0], 64), 3)
     yield Result("pulse frames, 30 minutes at 64 Hz", "NeuroKit2 ppg_process", *found, 20, agreement)
     for sfreq in (4, 128):
         samples = nk.eda_simulate(seconds, sampling_rate=sfreq, scr_number=150, drift=0, noise=0.001, random_state=0)
         skin = Signal(samples, sfreq, ["EDA"], "uS")
         with warnings.catch_warnings(action="ignore"):
-            level = 0.05 * np.sinh(measures(skin, "eda", times)["log tonic level"]).mean()
+            level = 0.05 * np.sinh(measures(skin, "eda", times)["log_scl@1"]).mean()
             agreement = f"mean tonic levels {level:.2f} and {nk.eda_process(samples, sfreq)[0]['EDA_Tonic'].mean():.2f}"
             found = in_turns(
-                partial(body_frames, skin, "eda", seconds, 2, 0.5), partial(nk.eda_process, samples, sfreq), 3
+                partial(body_frames, skin, "eda", centres, chosen), partial(nk.eda_process, samples, sfreq), 3
             )
         yield Result(f"EDA frames, 30 minutes at {sfreq} Hz", "NeuroKit2 eda_process", *found, 20, agreement)
 

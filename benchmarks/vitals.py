@@ -4,6 +4,7 @@ import sys
 import time
 import tracemalloc
 import warnings
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,15 @@ import pandas as pd
 from benchmarks.bidmc import records
 from physiofuse import Signal
 from physiofuse.cli.printing import print_table
+from physiofuse.experiments.overrides import compose
 from physiofuse.features.body import body_frames, measures
 
 PERIOD_S = 30
+
+
+@cache
+def default_measures() -> dict[str, list[str]]:
+    return dict(compose(["method=features"])["method"]["measures"])
 
 
 def errors(root: str | Path) -> pd.DataFrame:
@@ -26,7 +33,7 @@ def errors(root: str | Path) -> pd.DataFrame:
         by_period = numerics.iloc[:480].groupby(np.arange(480) // PERIOD_S).mean()
         breaths = pd.Series(np.diff(marks)).groupby(marks[1:] // PERIOD_S).mean().reindex(by_period.index)
         for modality, truth in {"ecg": by_period["HR"], "bvp": by_period["PULSE"], "resp": 60 / breaths}.items():
-            rates = np.exp(measures(record.trial.signals[modality], modality, times)["log rate"][0]).reshape(
+            rates = np.exp(measures(record.trial.signals[modality], modality, times)["log_rate@1"][0]).reshape(
                 -1, PERIOD_S
             )
             masked = np.isnan(rates).mean(axis=1) >= 0.5
@@ -51,7 +58,7 @@ def cost(root: str | Path, hours: int) -> list[float]:
     tracemalloc.start()
     started = time.perf_counter()
     for modality, signal in signals.items():
-        body_frames(signal, modality, seconds, 2, 0.5)
+        body_frames(signal, modality, np.arange(1, seconds - 1, 0.5), default_measures())
     used = [time.perf_counter() - started, tracemalloc.get_traced_memory()[1] / 1e6]
     tracemalloc.stop()
     return used

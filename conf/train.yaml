@@ -31,6 +31,7 @@ preprocess:
   baseline: null # mean: subtract the baseline's level. template: its mean second, from every second
   heart_rate: replace # with data.modalities=null, hr takes the place of ECG and pulse; or add, or null
   mask_bad: true # periods that a file annotates as bad count as missing
+  context: trial # what frames are computed on: each trial alone; its whole recording, where there is one; or each example alone
 
 optimizer:
   name: adamw # or sgd

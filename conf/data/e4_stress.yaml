@@ -3,6 +3,9 @@ modalities: [bvp, eda, temp]
 skip_bad: false
 wearable_stress: # as data=wearable_stress
   root: null
+  target: label
+  threshold: 5
+  ties: low
   subjects: null
   url: https://physionet.org/files/wearable-device-dataset/1.0.1
   download_dir: ${oc.env:XDG_CACHE_HOME,'~/.cache'}/physiofuse/wearable_stress

@@ -4,6 +4,7 @@ defaults:
 name: aligned_fusion
 preprocess:
   heart_rate: null # the frames of an ECG or a pulse hold its rate, and more
+  context: recording
 optimizer: # a short fixed schedule: a few validation subjects are too noisy a guide to stop by
   lr: 0.01
   batch_size: 192

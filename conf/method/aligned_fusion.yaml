@@ -1,11 +1,12 @@
+defaults:
+  - /measures@_here_
+  - _self_
 _target_: physiofuse.methods.aligned_fusion.AlignedFusion
 fusion: aligned # aligned: along DTW paths. basic: at equal times. random: each modality shuffled
 frames: body # body: measures such as beat rate, for an ensemble that takes masks. spectra: the paper's, for its CNNs
 window_s: 2.0
 hop_s: 0.5
 segment_s: 10.0 # one example; null takes whole trials
-bands: {theta: [4, 8], alpha: [8, 13], beta: [13, 30]} # the colours of an EEG frame, in Hz
-montage: null # one of MNE's; null finds the electrodes by name
 image_size: 8
 with_level: [hr, eda, temp, fnirs] # slow signals, whose spectra hold their level too. With frames=body, only the aligner reads spectra
 hidden: 32 # the width of each LSTM

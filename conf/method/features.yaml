@@ -1,9 +1,10 @@
+defaults:
+  - /measures@_here_
+  - _self_
 _target_: physiofuse.methods.features.Features
 window_s: 2.0
 hop_s: 0.5
 segment_s: 10.0 # one example; null takes whole trials
-bands: {theta: [4, 8], alpha: [8, 13], beta: [13, 30]} # of an EEG frame, in Hz
-montage: null # one of MNE's; null finds the electrodes by name
 strength: 0.03 # C of the logistic regression
 kernel_strength: 3.0 # C of the one with a Gaussian kernel
 trees: 200

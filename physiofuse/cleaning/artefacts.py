@@ -18,6 +18,10 @@ TARGETS, REFERENCES = ("eeg", "fnirs"), ("eog", "ecg", "bvp")
 _SHORTEST_S = 2
 
 
+class NoReference(PhysiofuseError):
+    """The recording has no EOG, ECG or pulse to clean against."""
+
+
 @dataclass(frozen=True)
 class Cleaned:
     """The cleaned signal, and the `(channels, samples)` that were subtracted from it, by cause."""
@@ -60,7 +64,7 @@ def clean(
     usable = {kind: _beside(references[kind], kind, signal) for kind in REFERENCES if kind in references}
     guides = {kind: rows for kind, rows in usable.items() if rows is not None}
     if not (guides or drifts_hz or spikes or stimuli is not None):
-        raise PhysiofuseError("there is no reference channel (EOG, ECG or pulse) to clean against")
+        raise NoReference("there is no reference channel (EOG, ECG or pulse) to clean against")
 
     decompose, sfreq = partial(emd, max_sifts=sifts, envelope=envelope, max_imfs=16), signal.sfreq
     bridged = repair(signal, "").signal

@@ -10,7 +10,7 @@ from importlib import import_module
 
 from physiofuse import __version__
 from physiofuse.support.collector import spare_the_imports
-from physiofuse.support.errors import PhysiofuseError, first_line, is_out_of_memory, shown
+from physiofuse.support.errors import PhysiofuseError, cannot_write, first_line, is_disk_full, is_out_of_memory, shown
 from physiofuse.support.stopping import Terminated, sigterm_unwinds
 
 __all__ = ["main"]
@@ -52,12 +52,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         with sigterm_unwinds():
             import_module(f"physiofuse.cli.{command}").main(arguments[1:])
     except PhysiofuseError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {error}", *getattr(error, "__notes__", ()), file=sys.stderr)
         return 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
+        if is_disk_full(error):
+            print(f"error: {cannot_write(error.filename, error)}", file=sys.stderr)
+            return 1
         if error.filename is None:
             raise
         print(f"error: {shown(error.filename)}: {error.strerror}. Check the path and its permissions.", file=sys.stderr)

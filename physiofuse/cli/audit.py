@@ -8,14 +8,14 @@ from physiofuse.cli.printing import nearby, print_table, say, span
 
 def main(arguments: Sequence[str]) -> None:
     overrides, config_dir = experiment_arguments("audit", __doc__, arguments)
-    from physiofuse.evaluation.verdict import task_of_audit
+    from physiofuse.evaluation.verdict import scoring_of_audit
     from physiofuse.experiments.auditing import audit
 
     found = audit(*overrides, config_dir=config_dir)
-    table, task = found.table, task_of_audit(found.table)
-    say(f"\n{found.title}: {task.title} per example, with its 95% interval\n", "bold")
+    table, scoring = found.table, scoring_of_audit(found.table)
+    say(f"\n{found.title}: {scoring.title} per example, with its 95% interval\n", "bold")
     cells = {
-        (row.folds_over, row.data): f"{getattr(row, task.headline):.3f} ({span([row.ci95_low, row.ci95_high])})"
+        (row.folds_over, row.data): f"{getattr(row, scoring.headline):.3f} ({span([row.ci95_low, row.ci95_high])})"
         for row in table.itertuples()
     }
     protocols = dict(zip(table["folds_over"], table["protocol"], strict=True))

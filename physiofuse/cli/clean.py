@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from physiofuse.cleaning.artefacts import REFERENCES, TARGETS
+from physiofuse.cleaning.artefacts import REFERENCES, TARGETS, NoReference
 from physiofuse.cleaning.raw import clean_raw, roles
 from physiofuse.cli.options import add_reading, check_outputs, command, positive, reading
 from physiofuse.cli.printing import nearby, print_table, say
@@ -15,7 +15,7 @@ from physiofuse.report.signals import plot_cleaning
 from physiofuse.report.style import save
 from physiofuse.signals.channels import unused_overrides
 from physiofuse.signals.mne_raw import mne_events
-from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.progress import log
 
 
@@ -40,6 +40,7 @@ def main(arguments: Sequence[str]) -> None:
     check_outputs([out, out.with_suffix(".png")], [path], options.overwrite)
 
     raw, channels = open_raw(path, **reading(options))
+    check_outputs([out], [Path(name) for name in raw.filenames if name])  # a long FIF recording has several files
     for note in unused_overrides(channels, dict(options.channel)):
         log.warning(note)
     rows, marks = roles(channels, dict(options.channel)), stimulus_marks(mne_events(raw))
@@ -60,9 +61,11 @@ def main(arguments: Sequence[str]) -> None:
             drifts_hz=options.drifts,
             stimuli=marks if options.stimulus_locked else None,
         )
+    except NoReference as error:
+        remedy = f"Name one with --channel NAME=eog (or ecg, bvp); its channels are {listed(raw.ch_names)}"
+        raise PhysiofuseError(error.cause, remedy=remedy, source=shown(path)) from None
     except PhysiofuseError as error:
-        hint = f" Name one with --channel NAME=eog (or ecg, bvp); its channels are {listed(raw.ch_names)}."
-        raise PhysiofuseError(f"{shown(path)}: {first_line(error)}.{hint * ('no reference' in str(error))}") from None
+        raise error.about(shown(path)) from None
     save_fif(raw, channels, out)
     save(plot_cleaning([(e.modality, e.before, e.after.signal) for e in effects]), out.with_suffix(".png"))
 

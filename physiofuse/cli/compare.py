@@ -27,7 +27,13 @@ def main(arguments: Sequence[str]) -> None:
     if wrong := [out for out in options.out if out.suffix not in (".csv", *_WRITERS)]:
         raise PhysiofuseError(f"--out {shown(wrong[0])} must end in .csv, .md or .tex.")
     runs = _named([read_run(folder) for folder in options.runs])
-    check_outputs(options.out, [run.folder / f"{name}.csv" for run in runs.values() for name in run.tables])
+    check_outputs(options.out, [])
+    rated = {run.task.outputs[0]: name for name, run in runs.items() if not run.task.classes and run.task.outputs}
+    if len(rated) > 1:
+        (first, first_run), (second, second_run), *_ = rated.items()
+        raise PhysiofuseError(
+            f"{first_run} predicts {first}, and {second_run} predicts {second}. Compare runs with the same data.target."
+        )
 
     table = compare({name: run.predictions for name, run in runs.items()})
     leaks = {name: run.metrics["protocol"]["leaks"] for name, run in runs.items()}
@@ -49,7 +55,7 @@ def main(arguments: Sequence[str]) -> None:
         ]
         for row in table.itertuples()
     ]
-    title = next(iter(runs.values())).task.title
+    title = next(iter(runs.values())).scoring.title
     unit, count = table["paired_by"][0], table["n"][0]
     notes = [
         f"{title.capitalize()} per trial. Intervals and the permutation test pair the runs by {unit} ({count} in all)."

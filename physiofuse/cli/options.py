@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from physiofuse.io.guard import check_output
 from physiofuse.support.errors import PhysiofuseError, shown
 
 
@@ -56,12 +57,9 @@ def check_picture(flag: str, picture: Path | None, out: Path | None = None) -> N
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path], overwrite: bool = True) -> None:
-    """Refuse, before any work, to write over an input under any of its names."""
+    """Refuse, before any work, to write over a file that would be lost."""
     for out in filter(None, outputs):
-        if out.is_dir():
-            raise PhysiofuseError(f"{shown(out)} is a folder. Give the name of a file to write.")
-        if out.exists() and any(source.exists() and out.samefile(source) for source in inputs):
-            raise PhysiofuseError(f"{shown(out)} is an input, which is never overwritten. Choose another name.")
+        check_output(out, inputs)
         if out.exists() and not overwrite:
             raise PhysiofuseError(f"{shown(out)} exists. Choose another name, or add --overwrite.")
 

@@ -78,7 +78,7 @@ class Case(Rated):
             elif video in _VIDEOS:
                 name = video + f"@{onset:g}" * (video in seen)
                 seen.add(video)
-                yield self.labelled(replace(whole.crop(onset, duration), id=name, baseline=rest), self.target)
+                yield self.labelled(replace(whole.cut(onset, duration), id=name, baseline=rest), self.target)
 
 
 def _columns(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:

@@ -72,7 +72,5 @@ def _read(path: Path, person: Any, subject: str) -> list[Trial]:
             for clip, own in enumerate(rated)
         ]
     except (ValueError, IndexError, TypeError, AttributeError) as error:
-        raise PhysiofuseError(
-            f"{shown(path)}: subject {subject} is not laid out as in DREAMER: {first_line(error).partition('. ')[0]}. "
-            "Use the file as it was published."
-        ) from None
+        cause = f"subject {subject} is not laid out as in DREAMER: {first_line(error)}"
+        raise PhysiofuseError(cause, remedy="Use the file as it was published", source=shown(path)) from None

@@ -80,7 +80,7 @@ class Cutter:
             )
         if not (periods := sorted(set(self._periods(whole, labels)), key=lambda period: period.place)):
             yield Skipped(whole.name, "none of its events is a trial")
-        whole = self._without_classes_named_bad(whole)
+        whole, is_epoched = self._without_classes_named_bad(whole), bool(whole.epoch_onsets)
         block, reach, slack = "", -float("inf"), max([0.05, *(1 / s.sfreq for s in whole.signals.values())])
         for number, (start, duration, label, place) in enumerate(periods):
             name = f"{whole.id}#{number + 1}" if whole.epoch_onsets else whole.id + f"@{start:.9g}" * bool(start)
@@ -93,7 +93,8 @@ class Cutter:
                 continue
             block, reach = block if place < reach - 1e-3 else name, max(reach, place + duration)
             about: Any = {"id": name, "label": label, "block": block, **self._baseline(whole, start)}
-            yield replace(whole.crop(max(start, 0), duration), **about, onset=whole.onset + place)
+            take = whole.crop if is_epoched else whole.cut  # what lies beside an epoch did not come before or after it
+            yield replace(take(max(start, 0), duration), **about, onset=whole.onset + place)
 
     def finish(self) -> None:
         asked = [*(self.events or ()), *filter(None, [self.baseline])]

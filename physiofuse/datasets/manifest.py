@@ -137,8 +137,9 @@ class Manifest(Evented):
                     self._merge(entry, into, self._cut(entry, recording, *period))
                 elif period and clocks:
                     duration = min(signal.duration for signal in into.values())
+                    covered = read(entries[0].path, entries[0].sfreq, entries[0].modality).duration
                     try:
-                        moved = clocks.cut(entries[0], entry, recording, period[0], period[1] or duration)
+                        moved = clocks.cut(entries[0], entry, recording, period[0], period[1] or duration, covered)
                     except PhysiofuseError as error:
                         raise self._error(entry, str(error)) from None
                     self._merge(entry, into, moved)
@@ -183,7 +184,8 @@ class Manifest(Evented):
                 f"it asks for {onset:g} to {onset + (duration or 0):g} s of {shown(entry.path)}, which lasts "
                 f"{recording.duration:g} s. Times are seconds within that file: check them, and its sfreq.",
             )
-        return {modality: signal.crop(onset, duration) for modality, signal in recording.signals.items()}
+        take = recording.crop if recording.epoch_onsets else recording.cut
+        return dict(take(onset, duration).signals)
 
     def _merge(self, entry: Entry, signals: dict[str, Signal], more: dict[str, Signal]) -> None:
         """Add one device's signals. Two devices may share a modality if their channels differ."""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from physiofuse.clocks.matching import sync
@@ -34,11 +35,14 @@ class Clocks:
     def __init__(self, rule: ClockRule, folder: Path, whole: Callable[[Entry], Trial]) -> None:
         self.rule, self.folder, self.whole = rule, folder, whole
         self.known: dict[tuple[Path, Path], Correction | PhysiofuseError] = {}
+        self._placed = lru_cache(maxsize=16)(placed)
         self.new: list[Correction] = []
         self.notes: dict[tuple[Path, Path], tuple[str, ...]] = {}
 
-    def cut(self, first: Entry, entry: Entry, recording: Trial, onset: float, duration: float) -> dict[str, Signal]:
-        """That period of the first file, from `recording`."""
+    def cut(
+        self, first: Entry, entry: Entry, recording: Trial, onset: float, duration: float, first_duration: float
+    ) -> dict[str, Signal]:
+        """The signals of `recording` in a period of the first file, which lasts `first_duration` seconds."""
         found = self._correction(first, entry)
         end = found.offset + recording.duration * (1 + found.drift_ppm / 1e6)
         if end <= onset or found.offset >= onset + duration:
@@ -47,7 +51,11 @@ class Clocks:
                 f"{first.path.name}, and none of {onset:g} to {onset + duration:g} s. "
                 "Check the times, and the devices' time zones."
             )
-        return {m: placed(s, found.offset, found.drift_ppm, onset, duration) for m, s in recording.signals.items()}
+        bad, span = self.moved(first, entry, recording).bad_periods(), max(first_duration, onset + duration)
+        return {
+            modality: self._placed(signal, found.offset, found.drift_ppm, 0, span).cut(onset, duration, bad)
+            for modality, signal in recording.signals.items()
+        }
 
     def moved(self, first: Entry, entry: Entry, recording: Trial) -> Trial:
         """`recording` with its events at their times in the first file."""

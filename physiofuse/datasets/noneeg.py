@@ -61,5 +61,5 @@ def _periods(header: Place) -> Iterator[Trial]:
         raise PhysiofuseError(f"{shown(header)} has no .atr file that marks its periods. Download it again.")
     ends = [*(mark.onset for mark in marks[1:]), recording.duration]
     for number, (mark, end) in enumerate(zip(marks, ends, strict=True), start=1):
-        period = recording.crop(mark.onset, min(end, recording.duration) - mark.onset)
+        period = recording.cut(mark.onset, min(end, recording.duration) - mark.onset)
         yield replace(period, subject=subject, id=str(number), label=mark.text)

@@ -37,6 +37,7 @@ def items_of(
         )
     elif is_manifest(Path(source).expanduser(), encoding):
         settings = {"channels": dict(channels or {}), "encoding": encoding, "skip_bad": skip_bad, "sync": sync}
+        settings |= dict.fromkeys(("events", "event_period", "baseline_event"))
         manifest = Manifest.parse({"root": source, "target": None, "threshold": None, "ties": "low", **settings})
         yield from manifest.trials()
         if overlaps := manifest.shared_samples():

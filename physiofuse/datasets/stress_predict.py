@@ -80,5 +80,5 @@ def _periods(folder: Place, times: np.ndarray, labels: np.ndarray) -> Iterator[T
     seconds, labels = seconds[inside], labels[inside].astype(int)
     breaks = np.flatnonzero((np.diff(labels) != 0) | (np.diff(seconds) != 1)) + 1
     for number, (first, stop) in enumerate(pairwise([0, *breaks, len(labels)]), start=1):
-        period = recording.crop(float(seconds[first]), float(stop - first))
+        period = recording.cut(float(seconds[first]), float(stop - first))
         yield replace(period, subject=folder.name, id=str(number), label=_CLASSES[labels[first]])

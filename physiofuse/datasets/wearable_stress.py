@@ -94,7 +94,7 @@ def _periods(folder: Place, ratings: dict[str, float]) -> Iterator[Trial]:
             "rising order within the recording. Use the files as they were published."
         )
     for name, press in _PERIODS[version].items():
-        period = recording.crop(presses[press - 1], presses[press] - presses[press - 1])
+        period = recording.cut(presses[press - 1], presses[press] - presses[press - 1])
         rated = {"stress": ratings[column_key(name)]} if column_key(name) in ratings else {}
         label = "rest" if name in _RESTS else "stress"
         yield replace(period, subject=folder.name, id=name, label=label, ratings=rated)

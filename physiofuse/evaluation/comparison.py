@@ -12,7 +12,7 @@ from physiofuse.evaluation.metrics import (
     resample_weights,
     resampling_unit,
 )
-from physiofuse.evaluation.tasks import Classification, Regression, Task
+from physiofuse.evaluation.scoring import ClassScoring, RatingScoring, Scoring
 from physiofuse.signals.trial import trial_keys
 from physiofuse.support.errors import PhysiofuseError
 
@@ -25,23 +25,23 @@ def compare(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     `difference` is the first's headline score less the second's. Its interval resamples subjects, and `p`
     swaps the two runs within subjects. A lone subject's trials stand in for subjects.
     """
-    tasks = {name: _task(table) for name, table in predictions.items()}
-    if len({task.name for task in tasks.values()}) > 1:
+    scorings = {name: _scoring(table) for name, table in predictions.items()}
+    if len({scoring.headline for scoring in scorings.values()}) > 1:
         raise PhysiofuseError("Some of these runs classify, and others predict a rating. Compare runs of one task.")
     if not all("session" in table for table in predictions.values()):
         predictions = {name: table.drop(columns="session", errors="ignore") for name, table in predictions.items()}
-    trials = {name: tasks[name].per_trial(table) for name, table in predictions.items()}
+    trials = {name: scorings[name].per_trial(table) for name, table in predictions.items()}
     (first_name, first), *others = trials.items()
     for name, other in others:
         _check_same_trials(
             first_name, _with_cover(first, predictions[first_name]), name, _with_cover(other, predictions[name])
         )
-    task, unit = (
-        _task(pd.concat([table[:0] for table in predictions.values()]).sort_index(axis=1)),
+    scoring, unit = (
+        _scoring(pd.concat([table[:0] for table in predictions.values()]).sort_index(axis=1)),
         resampling_unit(first),
     )
-    counts = {name: task.statistics(table, unit) for name, table in trials.items()}
-    rows = [{"run": a, "against": b, **_paired(task, counts[a], counts[b])} for a, b in combinations(counts, 2)]
+    counts = {name: scoring.statistics(table, unit) for name, table in trials.items()}
+    rows = [{"run": a, "against": b, **_paired(scoring, counts[a], counts[b])} for a, b in combinations(counts, 2)]
     table = pd.DataFrame(rows)
     return table.assign(p_holm=holm(table["p"].to_numpy()), paired_by=unit, n=len(counts[first_name]))
 
@@ -53,9 +53,9 @@ def holm(p_values: np.ndarray) -> np.ndarray:
     return adjusted[np.argsort(order)]
 
 
-def _task(predictions: pd.DataFrame) -> Task:
+def _scoring(predictions: pd.DataFrame) -> Scoring:
     classes = tuple(str(name).removeprefix("p_") for name in predictions if str(name).startswith("p_"))
-    return Classification(classes) if classes else Regression("rating")
+    return ClassScoring(classes) if classes else RatingScoring()
 
 
 def _with_cover(trials: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
@@ -83,22 +83,22 @@ def _check_same_trials(first_name: str, first: pd.DataFrame, name: str, other: p
             )
 
 
-def _paired(task: Task, first: np.ndarray, second: np.ndarray) -> dict[str, float]:
-    scores = [float(task.score(counts.sum(axis=0))) for counts in (first, second)]
+def _paired(scoring: Scoring, first: np.ndarray, second: np.ndarray) -> dict[str, float]:
+    scores = [float(scoring.score(counts.sum(axis=0))) for counts in (first, second)]
     low = high = np.nan
     if len(first) > 1:
-        draws = [task.score(np.tensordot(resample_weights(len(first)), counts, 1)) for counts in (first, second)]
+        draws = [scoring.score(np.tensordot(resample_weights(len(first)), counts, 1)) for counts in (first, second)]
         low, high = interval(draws[0] - draws[1], len(first))
     found = {"score": scores[0], "score_against": scores[1], "difference": scores[0] - scores[1]}
-    return {**found, "ci95_low": low, "ci95_high": high, "p": _swap_test(task, first, second)}
+    return {**found, "ci95_low": low, "ci95_high": high, "p": _swap_test(scoring, first, second)}
 
 
-def _swap_test(task: Task, first: np.ndarray, second: np.ndarray) -> float:
+def _swap_test(scoring: Scoring, first: np.ndarray, second: np.ndarray) -> float:
     """How often swapping the two runs within some of the groups gives as large a difference."""
     changes = second - first
     changes = changes[changes.reshape(len(changes), -1).any(axis=1)]
     moved = np.tensordot(_swaps(len(changes)), changes, 1)
-    differences = np.abs(task.score(first.sum(axis=0) + moved) - task.score(second.sum(axis=0) - moved))
+    differences = np.abs(scoring.score(first.sum(axis=0) + moved) - scoring.score(second.sum(axis=0) - moved))
     return float(np.mean(differences >= differences[0] - 1e-12))
 
 

@@ -24,11 +24,17 @@ def per_trial(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame
     return trials.assign(predicted=np.array(classes)[trials[columns].to_numpy().argmax(axis=1)])
 
 
+def group_numbers(predictions: pd.DataFrame, by: str) -> np.ndarray:
+    """Each row's subject or trial, numbered in sorted order. Trials of two sessions differ, whatever their ids."""
+    keys = trial_keys(predictions) if by == "trial" else [by]
+    return predictions.groupby(keys, dropna=False).ngroup().to_numpy()
+
+
 def confusions(predictions: pd.DataFrame, classes: Sequence[str], by: str = "subject") -> np.ndarray:
-    """Counts `(groups, true class, predicted class)`, with the groups of column `by` in sorted order."""
-    groups, names = pd.factorize(predictions[by], sort=True)
+    """Counts `(groups, true class, predicted class)`, for the groups of `group_numbers`."""
+    groups = group_numbers(predictions, by)
     truth, guess = (pd.Index(classes).get_indexer(pd.Index(predictions[c])) for c in ("label", "predicted"))
-    counts = np.zeros((len(names), len(classes), len(classes)))
+    counts = np.zeros((groups.max(initial=-1) + 1, len(classes), len(classes)))
     np.add.at(counts, (groups, truth, guess), 1)
     return counts
 

@@ -11,12 +11,13 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from physiofuse.evaluation.scoring import Scoring
 from physiofuse.evaluation.tasks import Task, task_of
+from physiofuse.io.guard import RUN_FILES
 from physiofuse.io.output import read_csv, write_csv, write_json
-from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.support.errors import PhysiofuseError, cannot_write, first_line, listed, shown
 
-FORMAT_VERSION = 2
-_OURS = ("config.yaml", "predictions.csv", "lags.csv", "model.safetensors", "report.html")
+FORMAT_VERSION = 3
 
 Differences = Callable[[Mapping[str, Any]], list[str]]
 
@@ -32,6 +33,10 @@ class Run:
     @property
     def task(self) -> Task:
         return task_of(self.metrics)
+
+    @property
+    def scoring(self) -> Scoring:
+        return self.task.scoring
 
     @property
     def predictions(self) -> pd.DataFrame:
@@ -73,7 +78,7 @@ def read_run(folder: str | Path) -> Run:
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise PhysiofuseError(f"{shown(folder)} is damaged: {first_line(error)}. Restore it, or run again.") from None
     if "predictions" in tables:
-        tables["predictions"] = task_of(metrics).typed(tables["predictions"])
+        tables["predictions"] = task_of(metrics).scoring.typed(tables["predictions"])
     return Run(folder, metrics, tables)
 
 
@@ -105,10 +110,10 @@ class Workspace:
         except (ValueError, TypeError) as error:
             raise PhysiofuseError(f"{shown(path)} is damaged: {first_line(error)}. Start in another folder.") from None
 
-    def expect(self, kind: str, values: Mapping[str, Any], differences: Differences | None = None) -> None:
+    def expect(self, kind: str, values: Mapping[str, Any], differences: Differences) -> None:
         """Record `values`, or raise if work has been done here under others."""
         if (before := self.recorded(kind)) is not None:
-            changed = differences(before) if differences else [key for key in values if before.get(key) != values[key]]
+            changed = differences(before)
             if changed:
                 remedy = "Give the folder alone" if self.is_begun else "Repeat its command"
                 raise PhysiofuseError(
@@ -124,7 +129,7 @@ def claim(folder: Path) -> Iterator[Workspace]:
     workspace = Workspace(folder)
     if (folder / "metrics.json").exists():
         raise PhysiofuseError(f"{shown(folder)} holds a finished run. Choose another hydra.run.dir, or delete it.")
-    if not workspace.root.exists() and (taken := [name for name in _OURS if (folder / name).exists()]):
+    if not workspace.root.exists() and (taken := [name for name in RUN_FILES if (folder / name).exists()]):
         raise PhysiofuseError(f"{shown(folder)} already holds {listed(taken)}. Choose another hydra.run.dir.")
     try:
         workspace.root.mkdir(parents=True, exist_ok=True)
@@ -132,7 +137,7 @@ def claim(folder: Path) -> Iterator[Workspace]:
     except Timeout:
         raise PhysiofuseError(f"Another run is working in {shown(folder)}. Choose another hydra.run.dir.") from None
     except OSError as error:
-        raise PhysiofuseError(f"{shown(folder)} cannot be written: {error.strerror}. Choose another folder.") from None
+        raise cannot_write(folder, error) from None
     try:
         with lock:
             yield workspace

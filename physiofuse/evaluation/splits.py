@@ -57,7 +57,7 @@ class Protocol(Settings):
         """Split a table with `subject, trial, start, target`. Every row is a test row exactly once."""
         if self.unit == "session" and "session" not in table:
             raise PhysiofuseError(
-                "protocol=cross_session needs sessions, and the data names none. Add a session column."
+                "protocol=cross_session needs sessions, and the data names none", remedy="Add a session column"
             )
         groups, splits = group_codes(table, self.unit), []
         for number, (subject, rows) in enumerate(self._pools(table)):
@@ -105,8 +105,8 @@ class Protocol(Settings):
         counting = ", as trials that overlap count as one" * (overlaps and self.unit == "trial")
         remedy = f"Set protocol.folds={units}" if units >= 2 else f"Add data, or try protocol={others}"
         raise PhysiofuseError(
-            f"protocol={self.name} needs at least {max(folds, 2)} {self.unit}s, "
-            f"and {owner} {units}{counting}. {remedy}."
+            f"protocol={self.name} needs at least {max(folds, 2)} {self.unit}s, and {owner} {units}{counting}",
+            remedy=remedy,
         )
 
     def leaks(self, table: pd.DataFrame | None = None) -> list[str]:

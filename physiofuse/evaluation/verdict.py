@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from physiofuse.evaluation.tasks import Classification, Regression, Task
+from physiofuse.evaluation.scoring import ClassScoring, RatingScoring, Scoring
 
 REAL, PERMUTED, NOISE = "as given", "labels permuted", "signals replaced by noise"
 TIME, MOVEMENT = "time alone", "accelerometer alone"
@@ -16,24 +16,26 @@ _CONFOUNDS = {
 }
 
 
-def task_of_audit(table: pd.DataFrame) -> type[Task]:
-    return Regression if Regression.headline in table else Classification
+def scoring_of_audit(table: pd.DataFrame) -> type[Scoring]:
+    return RatingScoring if RatingScoring.headline in table else ClassScoring
 
 
 def verdict(table: pd.DataFrame, labels_follow_sessions: bool = False) -> list[str]:
     """`table` has `folds_over, data`, the score, `ci95_low, ci95_high, chance`, strictest folds last."""
-    table = table.rename(columns={task_of_audit(table).headline: "score"})
+    table = table.rename(columns={scoring_of_audit(table).headline: "score"})
     cells = {(row.folds_over, row.data): row for row in table.itertuples()}
-    chance, sentences = table["chance"].iloc[0], []
+    sentences = []
     honest = [unit for unit in ("trials", "sessions", "subjects")[labels_follow_sessions:] if (unit, REAL) in cells]
 
     def score(unit: str, data: str = REAL) -> float:
         return float(cells[unit, data].score)
 
     def above_chance(unit: str, data: str) -> bool:
+        chance = cells[unit, data].chance
         return bool(cells[unit, data].ci95_low > chance and score(unit, data) > chance + _NOTABLE)
 
     if ("windows", REAL) in cells:
+        chance = cells["windows", REAL].chance
         fooled = [data for data in (PERMUTED, NOISE) if above_chance("windows", data)]
         gap = score("windows") - max(score(honest[0]), chance) if honest else 0.0
         if fooled:
@@ -62,6 +64,7 @@ def verdict(table: pd.DataFrame, labels_follow_sessions: bool = False) -> list[s
         )
 
     for unit in honest:
+        chance = cells[unit, REAL].chance
         controls = f"{score(unit, PERMUTED):.2f} and {score(unit, NOISE):.2f}"
         if above_chance(unit, REAL) and score(unit) > max(score(unit, PERMUTED), score(unit, NOISE)):
             finding = f"is above chance ({chance:.2f}) and above its controls ({controls})"

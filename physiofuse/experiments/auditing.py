@@ -5,7 +5,7 @@ import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from physiofuse.datasets.base import Dataset, Item, Skipped, name_of
+from physiofuse.evaluation.leaks import drift_leaks
 from physiofuse.evaluation.runs import Workspace
 from physiofuse.evaluation.splits import Protocol, ProtocolName, Split, group_codes, labels_follow_sessions
 from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
@@ -25,6 +26,7 @@ from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.overrides import Command
 from physiofuse.experiments.parallel import Workers
 from physiofuse.features.cache import FeatureCache
+from physiofuse.io.guard import check_output
 from physiofuse.io.output import read_csv, write_csv, write_json
 from physiofuse.models.scaling import NOTES
 from physiofuse.report.scores import plot_audit
@@ -34,7 +36,7 @@ from physiofuse.support.errors import PhysiofuseError, shown
 from physiofuse.support.progress import log
 from physiofuse.support.stopping import resumable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_FOLDS = 4
 
 
@@ -57,11 +59,13 @@ def audit(
 ) -> Audit:
     """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
     command = Command.of(in_memory(overrides, trials), config_dir)
-    config = holding(configure(command), trials)
+    out = Path(folder) if folder else command.folder
+    config = holding(configure(command, Workspace(out).recorded("settings") if out else None), trials)
     config.check_scored("audit")
-    out = Path(folder) if folder else command.folder or experiment.new_folder(f"audits/{config.name}")
+    out = out or experiment.new_folder(f"audits/{config.name}")
     if (out / "audit.json").exists():
         raise PhysiofuseError(f"{shown(out)} holds a finished audit. Choose another hydra.run.dir, or delete it.")
+    check_output(out / "audit.csv")
     how_to_resume, workspace = f"To resume, repeat the command with hydra.run.dir={shown(out)}", Workspace(out)
     with resumable(how_to_resume), config.parallel.workers(config.trainer, out, how_to_resume) as workers:
         table, sentences, left_out = _examine(config, workspace, workers)
@@ -82,7 +86,7 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     if not protocols:
         raise PhysiofuseError(f"This data supports no protocol. {' '.join(left_out.values())}")
     workspace.expect("settings", config.identity(), config.differences)
-    workspace.expect("data", {"recordings": real.digest})
+    workspace.expect("data", real.identity, real.differences)
     log.info(f"Working in {shown(workspace.folder)}, on {workers.where}")
 
     noise = _Noise(source=config.data, modalities=config.data.modalities)
@@ -90,7 +94,7 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     corpora = {REAL: real, PERMUTED: _permuted(real, config.seed), NOISE: experiment.read_corpus(noisy, quiet=True)}
     fitters = {data: experiment.new_fitter(config, corpus, workers.trainer) for data, corpus in corpora.items()}
     cells = [(unit, data) for unit in protocols for data in corpora]
-    for data, corpus in confounds(real, config.data, config.preprocess, FeatureCache(config.cache_dir)).items():
+    for data, corpus in confounds(real, config.data, FeatureCache(config.cache_dir)).items():
         fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None)
         cells += [(unit, data) for unit in protocols if unit != "windows"]
     cells.sort(key=lambda cell: list(protocols).index(cell[0]))
@@ -104,9 +108,11 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     list(workers.run(tasks, "Audit"))
     table = pd.DataFrame([_row(fitters[data], protocols[unit], unit, data, files[unit, data]) for unit, data in cells])
     other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
+    drift = drift_leaks(real.examples.table) if "trials" in protocols else []
     sentences = [
+        *(f"LEAKAGE: {leak}" for leak in drift),
         *verdict(table, labels_follow_sessions(real.examples.table)),
-        *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1),
+        *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1 and leak not in drift),
     ]
     return table, sentences + ([NOTES[config.scaling]] if config.scaling in NOTES else []), left_out
 
@@ -151,17 +157,18 @@ def _supported(
 
 
 def _predict(fitter: Fitter, number: int, split: Split, path: Path) -> None:
-    write_csv(path, fitter.evaluate(split, fitter.loop(number, folder=path.with_suffix(""))).tables["predictions"])
+    write_csv(path, fitter.evaluate(split, fitter.loop(number, folder=path.with_suffix(""))).to_score)
 
 
 def _row(fitter: Fitter, protocol: Protocol, unit: str, data: str, files: list[Path]) -> dict[str, object]:
-    task = fitter.corpus.task
-    found = task.scores(task.typed(pd.concat(map(read_csv, files))))
+    scoring, parts = fitter.corpus.task.scoring, list(map(read_csv, files))
+    shared = [name for name in parts[0] if all(name in part for part in parts)]  # release 0.2 kept no training_mean
+    found = scoring.scores(scoring.typed(pd.concat(parts)[shared]))
     low, high = found["ci95"] or (np.nan, np.nan)
     about = {"folds_over": unit, "protocol": protocol.name, "folds": protocol.folds, "data": data}
     return {
         **about,
-        task.headline: found[task.headline],
+        scoring.headline: found[scoring.headline],
         "ci95_low": low,
         "ci95_high": high,
         "chance": found["chance"],
@@ -206,17 +213,27 @@ class _Noise(Dataset):
     def trials(self) -> Iterator[Item]:
         rng = np.random.default_rng(0)
 
-        def noise(signals: Mapping[str, Signal]) -> dict[str, Signal]:
+        def noise(modality: str, signal: Signal) -> Signal:
             # A rate or a saturation about 0 would be masked as impossible, and leave nothing to test.
-            levels = {"hr": 70, "spo2": 95}
-            return {
-                m: replace(s, data=rng.standard_normal(s.data.shape, np.float32) + levels.get(m, 0))
-                for m, s in signals.items()
-            }
+            level = {"hr": 70, "spo2": 95}.get(modality, 0)
+            return replace(signal, data=rng.standard_normal(signal.data.shape, np.float32) + level)
+
+        noisy_recording = lru_cache(maxsize=16)(noise)
+
+        def replaced(signals: Mapping[str, Signal]) -> dict[str, Signal]:
+            """Trials that are cut from one recording are cut from one noise."""
+            found = {}
+            for modality, signal in signals.items():
+                if origin := signal.origin:
+                    whole = noisy_recording(modality, origin.whole)
+                    found[modality] = whole.cut(origin.start, signal.duration, origin.bad)
+                else:
+                    found[modality] = noise(modality, signal)
+            return found
 
         for item in self.source.trials():
             yield (
-                replace(item, signals=noise(item.signals), baseline=noise(item.baseline))
+                replace(item, signals=replaced(item.signals), baseline=replaced(item.baseline))
                 if isinstance(item, Trial)
                 else item
             )

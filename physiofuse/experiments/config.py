@@ -11,15 +11,15 @@ from pydantic import NonNegativeInt, PositiveFloat, SerializeAsAny
 from physiofuse.datasets.base import Dataset
 from physiofuse.datasets.memory import Memory
 from physiofuse.evaluation.splits import Protocol
+from physiofuse.experiments.inheritance import values_at
 from physiofuse.experiments.overrides import PLACES, Command, stored_values
 from physiofuse.experiments.parallel import Parallel
 from physiofuse.methods.base import Method
-from physiofuse.models.checkpoint import format_version
 from physiofuse.models.finetuning import Finetune
 from physiofuse.models.scaling import Scaling
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.support.errors import PhysiofuseError, first_line
-from physiofuse.support.releases import completed, current_path
+from physiofuse.support.releases import CONFIG_VERSION, changed_defaults, upgraded
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings, UserPath
 from physiofuse.training.hardware import ANYWHERE, Trainer
@@ -51,7 +51,14 @@ class Config(Settings):
     def from_dict(cls, values: Mapping[str, Any]) -> "Config":
         if values.get("sweep"):
             raise PhysiofuseError("sweep=NAME is a search. Start it with `physiofuse sweep`, or leave it out.")
-        values = completed(cls, values)
+        version = values.get("format_version", 1)
+        if version not in range(1, CONFIG_VERSION + 1):
+            raise PhysiofuseError(
+                f"The config has format_version={version}, and this release reads 1 to {CONFIG_VERSION}. "
+                "Upgrade physiofuse."
+            )
+        data, method = _class_of(values.get("data"), "data", Dataset), _class_of(values.get("method"), "method", Method)
+        values = upgraded(values, data.lineage() | method.lineage())
         groups: dict[str, type[Settings]] = {
             "preprocess": Preprocess,
             "protocol": Protocol,
@@ -62,8 +69,8 @@ class Config(Settings):
             "finetune": Finetune,
         }
         parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
-        parts["data"] = dataset_from(values.get("data"))
-        parts["method"] = _instantiate(values.get("method"), "method", Method)
+        parts["data"] = _instantiate(data, values["data"], "data")
+        parts["method"] = _instantiate(method, values["method"], "method")
         if not parts["method"].supervised:
             parts["data"] = parts["data"].without_labels()
         # A key that starts with an underscore exists only for other keys to refer to.
@@ -88,10 +95,9 @@ class Config(Settings):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values that `from_dict` reads back."""
-        values = self.model_dump(mode="json")
+        values = {"format_version": CONFIG_VERSION, **self.model_dump(mode="json")}
         for key in ("data", "method"):
-            kind = type(getattr(self, key))
-            values[key] = {"_target_": f"{kind.__module__}.{kind.__qualname__}", **values[key]}
+            values[key] = {"_target_": _path_of(getattr(self, key)), **values[key]}
         return values
 
     def identity(self) -> dict[str, Any]:
@@ -99,24 +105,24 @@ class Config(Settings):
         values = {key: value for key, value in self.to_dict().items() if key not in PLACES}
         return {**values, "trainer": values["trainer"] | ANYWHERE}
 
+    def brought_forward(self, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """The `identity` that any release stored for this kind of method and data, in today's keys.
+
+        No class that `stored` names is imported.
+        """
+        same = [key for key in ("data", "method") if _target_of(stored.get(key)) == _path_of(getattr(self, key))]
+        return upgraded(stored, {name for key in same for name in getattr(self, key).lineage()})
+
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
-        """The keys in which the `identity` that any release stored is another. It imports nothing that that names."""
-        stored = completed(Config, stored)
-        if isinstance(stored.get("trainer"), Mapping):
-            stored["trainer"] = {**stored["trainer"], **ANYWHERE}
-
-        def is_same(part: Any, mine: Any, theirs: Any) -> bool:
-            if not isinstance(part, Settings) or not isinstance(theirs, Mapping):
-                return bool(mine == theirs)
-            theirs = completed(type(part), theirs)
-            target = current_path(theirs.pop("_target_", ""))
-            try:
-                values = type(part).parse(theirs).model_dump(mode="json")
-            except PhysiofuseError:
-                return False
-            return {**values, "_target_": target} == {"_target_": "", **mine}
-
-        return [key for key, mine in self.identity().items() if not is_same(getattr(self, key), mine, stored.get(key))]
+        """The keys in which the `identity` that any release stored differs from this config's."""
+        theirs = self.brought_forward(stored)
+        if isinstance(theirs.get("trainer"), dict):
+            theirs["trainer"] |= ANYWHERE
+        return [
+            key
+            for key, mine in self.identity().items()
+            if key != "format_version" and mine != _as_dumped(getattr(self, key), theirs.get(key))
+        ]
 
     def to_yaml(self) -> str:
         """A config that Hydra can run by itself."""
@@ -125,31 +131,35 @@ class Config(Settings):
         return OmegaConf.to_yaml({"defaults": defaults, **self.to_dict(), "hydra": base["hydra"]})
 
 
-def readings(command: Command) -> list[Command]:
-    """The command for new work, and then as each earlier release would have read it, for work that one began."""
-    return [_for_new_work(command, command.compose()), *command.as_released()]
-
-
-def _for_new_work(command: Command, values: Mapping[str, Any]) -> Command:
-    """To start from an earlier release's checkpoint is new work too, under the defaults that fit that model."""
-    if not (start := (values.get("finetune") or {}).get("checkpoint")):
+def for_new_work(command: Command) -> Command:
+    """`command`, with the architecture and preprocessing of any checkpoint that it fine-tunes."""
+    values = command.compose()
+    if "ablation" in command.keys and not {"experiment", "method"} & set(command.keys) and values["name"] == "run":
+        raise PhysiofuseError("An ablation lies over an experiment. Add experiment=hetemotionnet.")
+    if not (values.get("finetune") or {}).get("checkpoint"):
         return command
-    version = format_version(str(start))
-    return next((each for each in command.as_released() if each.release == version), command)
+    config = config_of(values)
+    start = config.finetune.start(config.method)
+    return command.inheriting(start.settings() if start else {})
+
+
+def for_resuming(command: Command, begun: Mapping[str, Any]) -> Command:
+    """`command`, under the defaults of the release that stored the identity `begun`."""
+    keys = changed_defaults(begun)
+    if not keys:
+        return for_new_work(command)
+    return command.inheriting(values_at(config_of(command.compose()).brought_forward(begun), keys))
+
+
+def config_of(values: Mapping[str, Any]) -> Config:
+    """The config of one run, whatever search `values` may also hold."""
+    return Config.from_dict({key: value for key, value in values.items() if key != "sweep"})
 
 
 def configure(command: Command, begun: Mapping[str, Any] | None = None) -> Config:
-    """The config of `command`. `begun` is the identity of the unfinished run that it may be meant to resume."""
-    values = command.compose()
-    if (new := _for_new_work(command, values)) is not command:
-        values = new.compose()
-    if "ablation" in command.keys and not {"experiment", "method"} & set(command.keys) and values["name"] == "run":
-        raise PhysiofuseError("An ablation lies over an experiment. Add experiment=hetemotionnet.")
-    config = Config.from_dict(values)
-    if begun is None or not config.differences(begun):
-        return config
-    configs = [config, *(Config.from_dict(each.compose()) for each in command.as_released())]
-    return min(configs, key=lambda each: len(each.differences(begun)))
+    """The config of `command`. `begun` is the identity of the unfinished run that it is meant to resume."""
+    command = for_new_work(command) if begun is None else for_resuming(command, begun)
+    return Config.from_dict(command.compose())
 
 
 def resumed(command: Command, path: Path) -> Config:
@@ -184,25 +194,50 @@ def holding(config: Config, trials: Any) -> Config:
 
 
 def dataset_from(values: Any) -> Dataset:
-    return _instantiate(values, "data", Dataset)
+    return _instantiate(_class_of(values, "data", Dataset), values, "data")
 
 
-def _instantiate(values: Any, key: str, base: Any) -> Any:
-    if not isinstance(values, Mapping) or "_target_" not in values:
+def _class_of(values: Any, key: str, base: Any) -> Any:
+    target = _target_of(values)
+    if target is None:
         raise PhysiofuseError(f"{key} must be a config group with a _target_. Choose one with {key}=NAME.")
-    values = dict(values)
-    target = values.pop("_target_")
     kind = _imported(f"{key}._target_", target)
-    if not (isinstance(kind, type) and issubclass(kind, Settings) and issubclass(kind, base)):
+    if not (isinstance(kind, type) and issubclass(kind, base)):
         raise PhysiofuseError(f"{key}._target_={target} is not a subclass of {base.__name__}.")
-    for name, path in (kind.imports(values) if issubclass(kind, Method) else {}).items():
-        _imported(f"{key}.{name}", path)
-    return kind.parse(values, key)
+    return kind
+
+
+def _instantiate(kind: Any, values: Mapping[str, Any], key: str) -> Any:
+    settings = {name: value for name, value in values.items() if name != "_target_"}
+    if issubclass(kind, Method):
+        for name, path in kind.imports(settings).items():
+            _imported(f"{key}.{name}", path)
+    return kind.parse(settings, key)
+
+
+def _target_of(values: Any) -> str | None:
+    return values.get("_target_") if isinstance(values, Mapping) else None
+
+
+def _path_of(part: Settings) -> str:
+    return f"{type(part).__module__}.{type(part).__qualname__}"
+
+
+def _as_dumped(like: Any, stored: Any) -> Any:
+    """`stored` as the class of `like` would store it today, with that class's own defaults. None if it does not fit."""
+    if not isinstance(like, Settings) or not isinstance(stored, Mapping):
+        return stored
+    target = {"_target_": stored["_target_"]} if "_target_" in stored else {}
+    try:
+        parsed = type(like).parse({key: value for key, value in stored.items() if key not in target})
+    except PhysiofuseError:
+        return None
+    return target | parsed.model_dump(mode="json")
 
 
 def _imported(key: str, path: str) -> Any:
     try:
-        return hydra.utils.get_object(current_path(path))
+        return hydra.utils.get_object(path)
     except (ImportError, ValueError) as error:
         raise PhysiofuseError(
             f"{key}={path} cannot be imported: {first_line(error.__cause__ or error)}. "

@@ -8,16 +8,16 @@ import pandas as pd
 from physiofuse.datasets.base import Dataset
 from physiofuse.evaluation.tasks import Regression
 from physiofuse.evaluation.verdict import MOVEMENT, TIME
-from physiofuse.experiments.corpus import Corpus, extract
+from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.overrides import compose
+from physiofuse.experiments.reading import extract
 from physiofuse.features.cache import FeatureCache
 from physiofuse.methods.base import Method
 from physiofuse.methods.features import Features
-from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.signals.trial import trial_keys
 
 
-def confounds(real: Corpus, dataset: Dataset, preprocess: Preprocess, cache: FeatureCache) -> dict[str, Corpus]:
+def confounds(real: Corpus, dataset: Dataset, cache: FeatureCache) -> dict[str, Corpus]:
     """The examples of `real` with only one of them to go by, for `baseline/features`, where the data has it."""
     method, table = _classical(real.extractor.method), real.examples.table
     corpora = {}
@@ -26,7 +26,7 @@ def confounds(real: Corpus, dataset: Dataset, preprocess: Preprocess, cache: Fea
     if "acc" in real.recorded:
         moving = extract(
             dataset.model_copy(update={"modalities": ("acc",), "skip_bad": True}),
-            preprocess,
+            real.extractor.preprocess,
             method,
             cache,
             rated=isinstance(real.task, Regression),

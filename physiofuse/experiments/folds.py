@@ -10,6 +10,7 @@ import pandas as pd
 import torch
 
 from physiofuse.evaluation.splits import Protocol, Split
+from physiofuse.evaluation.tasks import Regression
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Tables
@@ -28,6 +29,13 @@ class Outcome:
 
     facts: dict[str, Any]
     tables: Tables
+
+    @property
+    def to_score(self) -> pd.DataFrame:
+        """The predictions, with any `training_mean`: the answer that a model of a rating has to beat."""
+        if "training_mean" not in self.facts:
+            return self.tables["predictions"]
+        return self.tables["predictions"].assign(training_mean=self.facts["training_mean"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,8 @@ class Fitter:
     def leaks(self, protocol: Protocol) -> list[str]:
         """Every way that we know of in which these models can see their test data."""
         leaks, findings = protocol.leaks(self.corpus.examples.table), self.corpus.findings
+        if self.extractor.method.supervised:
+            leaks += self.corpus.design_leaks(protocol.unit)
         if shared := findings.shared_between_subjects + findings.shared_samples * (protocol.unit != "subject"):
             more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
             leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
@@ -95,8 +105,11 @@ class Fitter:
         train, validation, test = map(self.examples.subset, (split.train, split.validation, split.test))
         method, task = self.extractor.method, self.corpus.task
         notes, chosen, tables = [], {}, {}
-        if lacking := task.lacking(train.targets):
+        lacking, untested = (_lacking_classes(part) for part in (train, test))
+        if lacking:
             notes.append(f"The training rows lack the class {', '.join(lacking)}.")
+        if untested:
+            notes.append(f"The test rows lack the class {', '.join(untested)}, so only the pooled score is given.")
         if lacking and len(lacking) == len(task.outputs) - 1:
             certain = np.tile(np.where(np.isin(task.outputs, lacking), -np.inf, 0), (len(test), 1))
             tables["predictions"] = test.table[[*trial_keys(test.table), "start", "duration"]].assign(
@@ -125,8 +138,17 @@ class Fitter:
             "fold": split.fold,
             **({} if split.subject is None else {"subject": split.subject}),
             "examples": {"train": len(train), "validation": len(validation), "test": len(test)},
-            **task.facts(np.concatenate([train.targets, validation.targets])),
             "chosen": dict(chosen),
             "notes": notes,
         }
+        if isinstance(task, Regression):
+            facts["training_mean"] = float(np.concatenate([train.targets, validation.targets]).mean())
+        if method.supervised:
+            score = task.scoring.score(task.scoring.statistics(tables["predictions"]).sum(axis=0))
+            facts[task.scoring.headline] = None if untested else float(score)
         return Outcome(facts, tables)
+
+
+def _lacking_classes(examples: Examples) -> list[str]:
+    present = set(examples.targets.tolist())
+    return [name for number, name in enumerate(examples.classes) if number not in present]

@@ -22,6 +22,7 @@ from physiofuse.training.loggers import Logger, Session
 from physiofuse.training.loop import Loop
 
 _PROVENANCE = ("name", "example", "trial", "alignment", "protocol", "seed", "versions")
+_NO_SCORE = "The run scored a model for each subject. This model was fitted on all subjects together, and has no score."
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,13 @@ class Jobs:
         started = time.perf_counter()
         with self._kept_loop(number, name) as (loop, session):
             outcome = self.fitter.evaluate(split, loop)
-            task, score = self.fitter.corpus.task, {}
-            if "predictions" in outcome.tables:
-                score[task.headline] = float(task.score(task.statistics(outcome.tables["predictions"]).sum(axis=0)))
-            session.record({**score, **outcome.facts["chosen"]})
-        facts = {**outcome.facts, **score, "device": str(self.fitter.placement)}
+            task = self.fitter.corpus.task
+            scores = {key: value for key, value in outcome.facts.items() if key == task.scoring.headline}
+            session.record({**scores, **outcome.facts["chosen"]})
+        facts = {**outcome.facts, "device": str(self.fitter.placement)}
         Run(self.workspace.part(name), {"facts": facts, **described(task)}, outcome.tables).save()
-        result = f"{task.title} {score[task.headline]:.3f}" if score else "done"
+        score = facts.get(task.scoring.headline)
+        result = "done" if score is None else f"{task.scoring.title} {score:.3f}"
         return f"{result} ({time.perf_counter() - started:.0f} s)"
 
     def refit(self, metrics: Mapping[str, Any], sync: ClockRule | None) -> None:
@@ -67,6 +68,9 @@ class Jobs:
         with self._kept_loop(len(folds), "refit", chosen=chosen) as (loop, _):
             model = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)[0]
         provenance = {key: metrics[key] for key in _PROVENANCE if key in metrics}
+        if "subject" in folds[0]:
+            provenance = {key: value for key, value in provenance.items() if key not in ("example", "trial")}
+            provenance["score_note"] = _NO_SCORE
         data = {key: metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}
         provenance |= {"data": data, "chosen": chosen, "scaling_note": metrics["scaling_note"]}
         provenance["recordings"] = sorted(fitter.corpus.marks | (fitter.start.marks if fitter.start else set()))

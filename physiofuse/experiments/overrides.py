@@ -2,9 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,10 +21,11 @@ from hydra.version import VersionBase
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from physiofuse.experiments.inheritance import inherit
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown, suggestion
+from physiofuse.support.releases import CONFIG_VERSION
 from physiofuse.support.resources import resource
 
-_RELEASED = Path(__file__).with_name("released")
 PLACES = ("cache_dir", "parallel", "logger")
 """The keys that change where a run works and reports, and none of its results."""
 
@@ -44,14 +45,15 @@ def as_yaml(values: dict[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Command:
-    """What a user asked for. `folders` hold more config groups. `release` takes an earlier release's defaults."""
+    """What a user asked for. `folders` hold more config groups."""
 
     overrides: tuple[str, ...]
     folders: tuple[Path, ...] = ()
     config_name: str = "train"
-    release: int | None = None
     folder: Path | None = None
     """The `hydra.run.dir` among the overrides."""
+    inherited: Mapping[str, Any] = field(default_factory=dict)
+    """Values by dotted key, from a checkpoint or from unfinished work, which take the place of the defaults."""
 
     @classmethod
     def of(cls, overrides: Sequence[str], config_dir: str | PathLike[str] | None = None) -> "Command":
@@ -72,22 +74,28 @@ class Command:
             key in places or key.partition(".")[0] in PLACES for key in self.keys
         )
 
+    def inheriting(self, values: Mapping[str, Any]) -> "Command":
+        return replace(self, inherited={**self.inherited, **values})
+
     def compose(self, *more: str) -> dict[str, Any]:
         """The config's values, under the overrides and then `more`."""
         overrides = quote_paths([*self.overrides, *more])
-        frozen = [_RELEASED / str(self.release)] if self.release else []
-        with short_errors(overrides), _own_hydra(*frozen, resource("conf"), *self.folders):
-            return plain(_composed(self.config_name, overrides))
+        with short_errors(overrides), _own_hydra(resource("conf"), *self.folders):
+            values = plain(_composed(self.config_name, overrides))
+        if not self.folders:  # a user's own files may be of any age
+            values["format_version"] = CONFIG_VERSION
+        if self.inherited and self.config_name == "train":
+            inherit(values, self.inherited, self._defaults(), Command(tuple(overrides)).keys)
+        return values
 
-    def as_released(self) -> list["Command"]:
-        """This command under each earlier release's defaults, newest first, where it makes sense there."""
-        releases = [int(folder.name) for folder in _RELEASED.iterdir() if folder.is_dir()]
-        commands = []
-        for release in sorted(releases, reverse=True):
-            with suppress(PhysiofuseError):
-                (command := replace(self, release=release)).compose()
-                commands.append(command)
-        return commands
+    def _defaults(self) -> dict[str, Any]:
+        """The values of the built-in experiment, method and search space that this command chooses."""
+        choices = []
+        for text in self.overrides:
+            group, _, name = text.partition("=")
+            if group in ("experiment", "method", "sweep") and name in _options(group):
+                choices.append(text)
+        return Command(tuple(choices)).compose()
 
 
 def _composed(name: str, overrides: list[str]) -> DictConfig:

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from physiofuse.datasets.base import Dataset, name_of
+from physiofuse.evaluation.agreement import notes_on_means
 from physiofuse.evaluation.splits import Protocol
 from physiofuse.evaluation.tasks import described
 from physiofuse.experiments.folds import Fitter, Outcome
@@ -34,22 +35,20 @@ def pool(
     reference = planted.get(next(iter(layout)), 0.0)
     if corrections := list(map(asdict, corpus.findings.corrections)):
         tables["sync"] = pd.DataFrame(corrections)
-    levels = {}
+    scores, notes = {}, protocol.notes(table, method.supervised)
     if method.supervised:
-        keys = list(task.facts(corpus.examples.targets))
-        rows = pd.concat(
-            each.tables["predictions"].assign(**{key: each.facts[key] for key in keys}) for each in outcomes
-        )
-        levels = {"example": rows, "trial": task.per_trial(rows)}
+        rows, scoring = pd.concat(outcome.to_score for outcome in outcomes), task.scoring
+        scores = {"example": scoring.scores(rows), "trial": scoring.scores(scoring.per_trial(rows))}
+        notes += notes_on_means(scores["example"])
     metrics = {
         "method": method.name,
         **described(task),
-        **{level: task.scores(rows) for level, rows in levels.items()},
+        **scores,
         **method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
         "protocol": {
             "name": protocol.name,
             "leaks": fitter.leaks(protocol),
-            "notes": protocol.notes(table, method.supervised),
+            "notes": notes,
         },
         "scaling": fitter.scaling,
         "scaling_note": NOTES.get(fitter.scaling),

@@ -15,14 +15,16 @@ from physiofuse.datasets.memory import Memory
 from physiofuse.evaluation.runs import Run, Workspace, claim, read_run
 from physiofuse.evaluation.splits import Split
 from physiofuse.experiments.config import Config, configure, holding, in_memory, resumed
-from physiofuse.experiments.corpus import Corpus, extract
+from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.jobs import Jobs
 from physiofuse.experiments.overrides import Command
 from physiofuse.experiments.parallel import Workers
+from physiofuse.experiments.reading import extract
 from physiofuse.experiments.results import pool
 from physiofuse.features.cache import FeatureCache
 from physiofuse.io.output import write_text
+from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.report.page import write_report
 from physiofuse.support.errors import shown
 from physiofuse.support.progress import log
@@ -62,9 +64,17 @@ def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
     start = config.finetune.start(config.method)
     like = start.model.extractor.layout if start else None
     cache = FeatureCache(config.cache_dir)
-    corpus = extract(
-        config.data, config.preprocess, config.method, cache, like, config.calibration, rated=config.is_rated
-    )
+
+    def read(preprocess: Preprocess) -> Corpus:
+        return extract(config.data, preprocess, config.method, cache, like, config.calibration, rated=config.is_rated)
+
+    corpus = read(config.preprocess)
+    if config.preprocess.context == "recording" and config.method.segment_s and corpus.edge_leaks():
+        corpus = read(config.preprocess.replace(context="example"))
+        corpus.findings.remarks.append(
+            "Some class lies nearer to the ends of its files, as short trials do, and frames there would give it away. "
+            "So each example's frames are computed from that example alone, as with preprocess.context=example."
+        )
     if not quiet:
         corpus.announce()
     return corpus
@@ -95,7 +105,7 @@ def run(
         with resumable(how_to_resume if workspace.is_begun else "No model was begun. Repeat the command to go on."):
             corpus = corpus or read_corpus(config)
         splits = splits or config.protocol.splits(corpus.examples.table, config.seed)
-        workspace.expect("data", {"recordings": corpus.digest})
+        workspace.expect("data", corpus.identity, corpus.differences)
         write_text(folder / "config.yaml", config.to_yaml())
         stack.enter_context(resumable(how_to_resume))
         log.info(f"Working in {shown(folder)}, on {workers.where}")

@@ -1,4 +1,4 @@
-"""Features on disk: one file per trial, named by a hash of all that went into it."""
+"""Features on disk: one file per recording or trial, named by a hash of all that went into it."""
 
 import json
 from collections.abc import Mapping
@@ -32,6 +32,21 @@ class Entry:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Entry, (self.source, self.facts)  # another process maps the file again, in place of getting a copy
+
+
+class Excerpt(Entry):
+    """Frames `first` to `stop` of a recording's entry: those of one trial."""
+
+    def __init__(self, whole: Entry, first: int, stop: int, facts: Mapping[str, Any]) -> None:
+        super().__init__(whole.source, facts)
+        self.whole, self.first, self.stop = whole, first, stop
+
+    @cached_property
+    def arrays(self) -> Mapping[str, Tensor]:
+        return {name: values[self.first : self.stop] for name, values in self.whole.arrays.items()}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Excerpt, (self.whole, self.first, self.stop, self.facts)
 
 
 class FeatureCache:

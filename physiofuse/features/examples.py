@@ -114,14 +114,16 @@ class Examples:
 def segments(duration: float, gaps: np.ndarray, window_s: float, hop_s: float, segment_s: float | None) -> pd.DataFrame:
     """The examples of one trial. They do not overlap, and a trial shorter than a segment is one example.
 
+    The last may lack up to 2.5% of its time, and one frame: markers often give 29.99 s for 30 s.
     An example that lies in `gaps` for more than a quarter of its time is left out.
     """
     length = duration if segment_s is None else min(segment_s, duration)
-    stride = int(np.ceil(length / hop_s - 1e-6))
-    first = np.arange(frame_count(duration, length, stride * hop_s)) * stride
+    stride, frames = int(np.ceil(length / hop_s - 1e-6)), frame_count(duration, window_s, hop_s)
+    first = np.arange(frame_count(duration + min(0.025 * length, hop_s), length, stride * hop_s)) * stride
+    first = first[first < frames]
     start = np.round(first * hop_s, 6)
-    table = pd.DataFrame({"start": start, "duration": round(length, 6), "first": first})
-    table["stop"] = np.minimum(first + frame_count(length, window_s, hop_s), frame_count(duration, window_s, hop_s))
+    table = pd.DataFrame({"start": start, "duration": np.minimum(length, duration - start).round(6), "first": first})
+    table["stop"] = np.minimum(first + frame_count(length, window_s, hop_s), frames)
     table["order"] = np.arange(len(table))
     table["last"] = table["order"] == len(table) - 1
     overlap = np.minimum(start[:, None] + length, gaps[:, 1]) - np.maximum(start[:, None], gaps[:, 0])

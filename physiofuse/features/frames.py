@@ -27,10 +27,10 @@ def frame_count(duration: float, window_s: float, hop_s: float) -> int:
     return max(0, int(np.floor((duration - window_s) / hop_s + 1e-6)) + 1)
 
 
-def cut(data: np.ndarray, sfreq: float, count: int, window_s: float, hop_s: float) -> np.ndarray:
-    """`(channels, samples)` -> `(frames, channels, samples per window)`."""
+def cut(data: np.ndarray, sfreq: float, count: int, window_s: float, hop_s: float, first: int = 0) -> np.ndarray:
+    """Frames `first` up to `count`: `(channels, samples)` -> `(frames, channels, samples per window)`."""
     width = min(max(1, round(window_s * sfreq)), data.shape[-1])
-    starts = np.minimum(np.round(np.arange(count) * hop_s * sfreq).astype(int), data.shape[-1] - width)
+    starts = np.minimum(np.round(np.arange(first, count) * hop_s * sfreq).astype(int), data.shape[-1] - width)
     return np.lib.stride_tricks.sliding_window_view(data, width, axis=-1).swapaxes(0, 1)[starts]
 
 

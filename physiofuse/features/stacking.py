@@ -1,6 +1,7 @@
 """The scaled frames of many trials as one tensor for each feature."""
 
 import math
+import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -43,4 +44,6 @@ def _zeros(shape: tuple[int, ...], folder: Path | None) -> Tensor:
     if folder is None or 4 * math.prod(shape) < _IN_MEMORY:
         return torch.zeros(shape)
     with tempfile.TemporaryFile(dir=folder) as file:  # the system removes it once it is no longer mapped
+        if hasattr(os, "posix_fallocate"):  # on a full disk, writing to the mapped file would kill the process
+            os.posix_fallocate(file.fileno(), 0, 4 * math.prod(shape))
         return torch.from_numpy(np.memmap(file, np.float32, "w+", shape=shape))

@@ -8,10 +8,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from torch import Tensor, nn
 
-from physiofuse.features.body import body_frames
-from physiofuse.features.frames import band_powers, frames_of, spectrogram
+from physiofuse.features.frames import band_powers, cut, frame_count, spectrogram
 from physiofuse.features.topomap import Topomap, mappable
 from physiofuse.signals.trial import Trial
+
+_FRAMES_AT_ONCE = 512  # overlapping windows of a whole recording would take several times its memory
 
 
 def peripheral_frames(windows: np.ndarray, sfreq: float, *, with_level: bool) -> np.ndarray:
@@ -25,20 +26,17 @@ def peripheral_frames(windows: np.ndarray, sfreq: float, *, with_level: bool) ->
     return np.concatenate([spectra, np.broadcast_to(windows.mean(axis=2, keepdims=True), spectra.shape)], axis=1)
 
 
-def video_frames(
-    trial: Trial,
-    modality: str,
-    window_s: float,
-    hop_s: float,
-    bands: Mapping[str, tuple[float, float]],
-    montage: str | None,
+def eeg_frames(
+    trial: Trial, window_s: float, hop_s: float, bands: Mapping[str, tuple[float, float]], montage: str | None
 ) -> np.ndarray:
-    """EEG as band powers `(frames, bands, channels)`, at its map's electrodes if it has one. Others as measures."""
-    signal = trial.signals[modality]
-    if modality != "eeg":
-        return body_frames(signal, modality, trial.duration, window_s, hop_s)
-    powers = band_powers(frames_of(signal, trial.duration, window_s, hop_s), signal.sfreq, bands)
-    return powers[..., mappable(signal.channels, montage) or slice(None)]
+    """Log band powers `(frames, bands, channels)`, at the electrodes of the EEG's topomap if it has one."""
+    signal = trial.signals["eeg"]
+    count = frame_count(trial.duration, window_s, hop_s)
+    parts = []
+    for first in range(0, count, _FRAMES_AT_ONCE):
+        windows = cut(signal.data, signal.sfreq, min(count, first + _FRAMES_AT_ONCE), window_s, hop_s, first)
+        parts.append(band_powers(windows, signal.sfreq, bands))
+    return np.concatenate(parts)[..., mappable(signal.channels, montage) or slice(None)]
 
 
 class Video(nn.Module):

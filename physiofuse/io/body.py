@@ -74,7 +74,7 @@ class Body:
             self.header.names[place],
         )
         if self.count < 2:
-            raise self.text.error("it has fewer than two samples. Check that it is the right file.")
+            raise self.text.error("it has fewer than two samples", remedy="Check that it is the right file")
         if not np.isfinite(times.sum()) and len(lost := np.flatnonzero(~np.isfinite(times))):
             if len(lost) > max(1, self.count / 10) or self.count < 3:
                 raise self.text.error(f"{name} is missing or is no time.", self.line(lost[0]))
@@ -92,8 +92,8 @@ class Body:
         try:
             clock = read_clock(seconds, **options)
         except ValueError as error:
-            remedy = "If a spreadsheet has rounded it, use the file as it was exported."
-            raise self.text.error(f"{name} does not advance. {remedy}", self.line(error.args[0])) from None
+            remedy = "If a spreadsheet has rounded it, use the file as it was exported"
+            raise self.text.error(f"{name} does not advance", self.line(error.args[0]), remedy) from None
         check_samples(self.text.path, clock.length * max(1, len(self.numbers)))
         return replace(clock, start=float(times[0]) * (1.0 if place in self.dated else unit_s))
 

@@ -99,8 +99,7 @@ def _clock(body: Body, time: int | None, sfreq: float | None, is_fast: bool) -> 
             clock = body.clock(time, unit_s, nominal=[rate] if rate else [], within=0.02)
         except PhysiofuseError as error:
             problem = str(error)
-            cause = problem.partition(": ")[2].partition(". ")[0].rstrip(".")
-            notes.append(f"its time column was not used, so gaps go unseen: {cause}")
+            notes.append(f"its time column was not used, so gaps go unseen: {error.cause.rstrip('.')}")
     if clock is None or time is None:
         if not rate:
             raise PhysiofuseError(f"{problem} {remedy}")

@@ -10,7 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from physiofuse.support.errors import PhysiofuseError, shown
+from physiofuse.io.guard import check_output
+from physiofuse.support.errors import cannot_write
 
 # A spreadsheet runs a cell that starts like this as a formula. Plain numbers such as -1 are harmless.
 _FORMULA = re.compile(r"'*(?![+-]?[\d.]+(?:[eE][+-]?\d+)?$)[=+\-@\t\r]")
@@ -38,9 +39,7 @@ def atomic(path: Path) -> Iterator[Path]:
         yield temporary
         temporary.replace(path)
     except OSError as error:
-        raise PhysiofuseError(
-            f"{shown(path)} cannot be written: {error.strerror or error}. Choose another place, or free some space."
-        ) from None
+        raise cannot_write(path, error) from None
     finally:
         if temporary.parent.is_dir():
             temporary.unlink(missing_ok=True)
@@ -63,7 +62,9 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    write_text(path, csv_text(table))
+    text = csv_text(table)
+    check_output(path, header=text.partition("\n")[0])
+    write_text(path, text)
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -52,8 +52,9 @@ class Text:
         """Those of `head` that hold anything, each with its place."""
         return [(number, line) for number, line in enumerate(self.head) if not is_empty(line)]
 
-    def error(self, problem: str, line: int | None = None) -> PhysiofuseError:
-        return PhysiofuseError(f"{shown(self.path)}{f', line {line}' if line else ''}: {problem}")
+    def error(self, cause: str, line: int | None = None, remedy: str = "") -> PhysiofuseError:
+        place = f"{shown(self.path)}, line {line}" if line else shown(self.path)
+        return PhysiofuseError(cause, remedy=remedy, source=place)
 
     def blocks(self, skip: int = 0, size: int = _BLOCK) -> Generator[tuple[int, int, bytes], None, None]:
         """Whole lines in UTF-8, with line feeds, after the first `skip`. With the counts above and within."""

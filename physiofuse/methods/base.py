@@ -46,6 +46,8 @@ class Method(Settings):
     """False for one that needs no labels and predicts nothing: its results are the tables of `explain`."""
     feature_settings: ClassVar[frozenset[str] | None] = None
     """The fields that `features` reads, so that changing the others keeps the cache. None means all."""
+    smoothing_s: ClassVar[float] = 1.0
+    """How far a frame's filters and averages reach beyond its window, and so feel the end of a recording."""
 
     window_s: PositiveFloat
     hop_s: Annotated[float, Field(ge=0.001)]
@@ -78,11 +80,6 @@ class Method(Settings):
         Under `task=regression`, `n_classes` is 1, and the output is the rating, standardised.
         A batch has each feature as `(batch, frames, ...)`, padded with zeros, and `lengths`.
         """
-
-    def feature_key(self) -> list[Any]:
-        """All that `features` depends on, but for the trial and the code."""
-        used = None if self.feature_settings is None else {*self.feature_settings, "window_s", "hop_s"}
-        return [type(self).features.__qualname__, self.model_dump(mode="json", include=used)]
 
     def windows(self, trial: Trial, modality: str) -> np.ndarray:
         """One modality cut into this method's frames, `(frames, channels, samples)`."""
@@ -173,7 +170,7 @@ def known_method(name: str) -> type[Method]:
         import_module(f"physiofuse.methods.{_BUILT_IN[name]}")
     if name not in _KNOWN:
         raise PhysiofuseError(
-            f"it uses the method {name[:60]!r}, which is not one of {listed(_BUILT_IN, 20)}. "
-            "Import the module that defines it first, or add --import MODULE"
+            f"it uses the method {name[:60]!r}, which is not one of {listed(_BUILT_IN, 20)}",
+            remedy="Import the module that defines it first, or add --import MODULE",
         )
     return _KNOWN[name]

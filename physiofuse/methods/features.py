@@ -10,15 +10,13 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from physiofuse.features.examples import Examples
-from physiofuse.features.frames import Bands
-from physiofuse.features.video import video_frames
-from physiofuse.methods.base import Method
+from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.nn.classical import Forest, KernelMap, Logistic
 from physiofuse.nn.summaries import summary, unmasked
 from physiofuse.preprocessing.layout import Layout
-from physiofuse.signals.trial import Trial
 from physiofuse.training.feeding import batches
 from physiofuse.training.loop import Loop, device_of
+from physiofuse.training.objectives import forest_estimator, linear_estimator
 from physiofuse.training.packed import Batch
 
 _LANDMARKS, _LEAVES, _DEPTH = 300, 128, 16
@@ -58,25 +56,15 @@ class Committee(nn.Module):
         return torch.stack([linear.softmax(dim=1), curved.softmax(dim=1), trees]).mean(dim=0).clamp(min=1e-12).log()
 
 
-class Features(Method):
+class Features(MeasuredMethod):
     """`conf/method/features.yaml` explains the settings. It chooses nothing, so it fits on the validation rows too."""
 
     name: ClassVar[str] = "features"
-    feature_settings: ClassVar[frozenset[str]] = frozenset({"bands", "montage"})
 
-    bands: Bands
-    montage: str | None
     strength: PositiveFloat
     kernel_strength: PositiveFloat
     trees: Annotated[int, Field(ge=1, le=5000)]
     leaf_size: PositiveInt
-
-    @property
-    def takes_masks(self) -> bool:
-        return True
-
-    def features(self, trial: Trial) -> dict[str, np.ndarray]:
-        return {m: video_frames(trial, m, self.window_s, self.hop_s, self.bands, self.montage) for m in trial.signals}
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> Committee:
         return Committee(shapes, n_classes, self.trees)
@@ -94,13 +82,14 @@ class Features(Method):
         x, y, seed = scaled.cpu().numpy(), rows.targets, loop.seed
 
         def regression(strength: float, features: np.ndarray) -> Any:
-            return loop.task.linear("ridge", strength, len(y), max_iter=1000).fit(features, y)
+            return linear_estimator(loop, "ridge", strength, len(y), max_iter=1000).fit(features, y)
 
         network.linear.adopt(regression(self.strength, x))
         kernel = Nystroem(gamma=network.kernel.gamma, n_components=min(_LANDMARKS, len(x)), random_state=seed)
         network.kernel.adopt(kernel.fit(x.astype(np.float64)))
         network.curved.adopt(regression(self.kernel_strength, network.kernel(scaled).cpu().numpy()))
-        forest = loop.task.forest(
+        forest = forest_estimator(
+            loop,
             self.trees,
             max_depth=_DEPTH,
             max_leaf_nodes=_LEAVES,

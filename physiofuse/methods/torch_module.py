@@ -1,19 +1,19 @@
 """Any torch module from `(batch, channels, samples)` to logits, such as braindecode's, as a method."""
 
 import inspect
-import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import torch
-from pydantic import Field, JsonValue, PrivateAttr, model_validator
+from pydantic import JsonValue, PrivateAttr, model_validator
 from torch import Tensor, nn
 
 from physiofuse.methods.window_method import WindowMethod
 from physiofuse.nn.eegnet import EEGNet
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.support.errors import PhysiofuseError, first_line
+from physiofuse.support.importing import DottedPath, already_imported
 from physiofuse.training.packed import Batch
 
 Supplied = Literal["n_chans", "n_times", "sfreq", "n_outputs"]
@@ -27,7 +27,7 @@ class TorchModule(WindowMethod):
 
     name: ClassVar[str] = "torch_module"
 
-    module: Annotated[str, Field(pattern=r"^\w+(\.\w+)+$")]
+    module: DottedPath
     arguments: dict[str, JsonValue]
     renamed: dict[Supplied, str]
     _kind: type[nn.Module] = PrivateAttr()
@@ -38,10 +38,7 @@ class TorchModule(WindowMethod):
 
     @model_validator(mode="after")
     def _find_class(self) -> Self:
-        home, _, name = self.module.rpartition(".")
-        if home not in sys.modules:
-            raise ValueError(f"it needs {self.module}: import {home} first, or add --import {home}")
-        kind = vars(sys.modules[home]).get(name)
+        kind = already_imported(self.module)
         if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
             raise ValueError(f"{self.module} is no subclass of torch.nn.Module")
         if kind is not EEGNet and kind.__module__.partition(".")[0] in _OURS:

@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import astuple
 from os import PathLike
 from pathlib import Path
@@ -28,31 +27,34 @@ from physiofuse.preprocessing.layout import Format
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.signals.channels import Modality
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
+from physiofuse.support.releases import CONFIG_VERSION, upgraded
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings
 from physiofuse.training.devices import device_for
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAX_BYTES = 2_000_000_000
 
 
 class _Description(Settings):
+    config_version: int
     method: str
     settings: dict[str, Any]
     preprocess: Preprocess
     layout: Annotated[dict[Modality, Format], Field(min_length=1)]
     shapes: dict[str, tuple[PositiveInt, ...]]
     classes: tuple[str, ...]
-    rating: tuple[str, float, PositiveFloat] | None  # its name, mean and deviation
+    rating: tuple[str, float, PositiveFloat] | None = None  # its name, mean and deviation
     scaling: Scaling
-    calibration_s: PositiveFloat | None
-    sync: ClockRule | None
+    calibration_s: PositiveFloat | None = None
+    sync: ClockRule | None = None
     provenance: dict[str, Any]
 
 
 def save(model: Model, path: Path) -> None:
     extractor = model.extractor
     description = _Description(
+        config_version=CONFIG_VERSION,
         method=extractor.method.name,
         settings=extractor.method.model_dump(mode="json"),
         preprocess=extractor.preprocess,
@@ -90,33 +92,36 @@ def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None
     """
     path, device = _find(name_or_path), device_for(device)
     check_size(path, _MAX_BYTES, "a checkpoint")
-    remedy = "Copy it again, or train it anew."
+    remedy = "Copy it again, or train it anew"
     try:
         with safe_open(path, framework="pt") as file:
             metadata = file.metadata() or {}
             if metadata.get("format") != "physiofuse":
                 raise PhysiofuseError("it was not written by physiofuse")
             if (version := int(metadata["format_version"])) > FORMAT_VERSION:
-                remedy = "Upgrade physiofuse."
+                remedy = "Upgrade physiofuse"
                 raise PhysiofuseError(f"its format version {version} is newer than {FORMAT_VERSION}")
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
         if metadata["sha256"] != _checksum(metadata["description"], tensors):
             raise PhysiofuseError("it is damaged, as its checksum does not match")
-        model = _rebuild(_Description.parse(json.loads(metadata["description"])), tensors)
+        model = _rebuild(_read_description(metadata["description"]), tensors)
     except PhysiofuseError as error:
-        remedy = "" if "--import" in str(error) else f" {remedy}"
-        raise PhysiofuseError(f"{shown(path)} cannot be loaded: {first_line(error)}.{remedy}") from None
-    except (SafetensorError, OSError, KeyError, ValueError, RuntimeError) as error:
-        raise PhysiofuseError(f"{shown(path)} is damaged or no checkpoint: {first_line(error)}. {remedy}") from None
+        cause = error.cause.partition("\n")[0][:300]  # a file's own text may be of any length
+        raise PhysiofuseError(f"{shown(path)} cannot be loaded: {cause}", remedy=error.remedy or remedy) from None
+    except (SafetensorError, OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise PhysiofuseError(f"{shown(path)} is damaged or no checkpoint: {first_line(error)}. {remedy}.") from None
     model.network.to(device).eval()
     return model
 
 
-def format_version(name_or_path: str | PathLike[str]) -> int | None:
-    """The format of a checkpoint, or None if it has none. `load` says what is wrong with such a file."""
-    with suppress(SafetensorError, OSError, KeyError, ValueError), safe_open(_find(name_or_path), "pt") as file:
-        return int((file.metadata() or {})["format_version"])
-    return None
+def _read_description(text: str) -> _Description:
+    """The description of any release, in today's keys."""
+    stored = dict(json.loads(text))
+    config = {"method": stored["settings"], "preprocess": stored["preprocess"]}
+    config["format_version"] = stored.get("config_version", 1)
+    config = upgraded(config, known_method(stored["method"]).lineage())
+    today = {"settings": config["method"], "preprocess": config["preprocess"], "config_version": CONFIG_VERSION}
+    return _Description.parse(stored | today)
 
 
 def _find(name_or_path: str | PathLike[str]) -> Path:

@@ -1,30 +1,24 @@
-"""From one trial to its features and its examples."""
+"""From a trial to its frames: computed on its recording, on the trial alone, or on each example alone."""
 
-import hashlib
-import inspect
-import json
-from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from physiofuse.datasets.base import Item
-from physiofuse.datasets.findings import Findings
-from physiofuse.features.cache import Entry, FeatureCache
-from physiofuse.features.examples import Examples, segments
+from physiofuse.features.cache import Entry, Excerpt, FeatureCache
+from physiofuse.features.examples import segments
 from physiofuse.features.frames import frame_count
 from physiofuse.methods.base import Method
-from physiofuse.models.scaling import relative_to_rest
-from physiofuse.preprocessing.layout import Layout, channel_key
+from physiofuse.models.cache_keys import cache_key
+from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import AbsentModality, Prepared, Preprocess, UnusableTrial
-from physiofuse.signals.periods import within
-from physiofuse.signals.trial import Signal, Trial, means_over
-from physiofuse.support.errors import PhysiofuseError, listed
-from physiofuse.support.progress import log, track
+from physiofuse.signals import periods
+from physiofuse.signals.recordings import Recording, recording_of
+from physiofuse.signals.trial import Trial
+from physiofuse.support.errors import PhysiofuseError
+
+Arrays = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -37,164 +31,130 @@ class Extractor:
     calibration_s: float | None = None
     """For `scaling=baseline`, how long a subject's resting reference is where none is marked."""
 
-    def entry(self, trial: Trial, cache: FeatureCache, digests: dict[str, str]) -> Entry:
-        key = self._key(trial, digests) if cache.folder else ""
-        if entry := cache.get(key):
-            return entry
+    def frames(self, trial: Trial) -> tuple[Arrays, dict[str, Any]]:
+        """The features of `trial`, and the facts of their cache entry.
+
+        The facts are `duration`, `frames`, `notes`, the `gaps` in seconds that give no example, and for each
+        modality the runs of frames that are `masked`.
+        """
         method = self.method
         try:
             prepared = self.preprocess.apply(trial, self.layout, method.takes_masks)
         except AbsentModality as error:
-            others = " This method cannot do without it; experiment=aligned_fusion and baseline/features can."
-            raise PhysiofuseError(f"{error}{others * (not method.takes_masks)}") from None
+            if method.takes_masks:
+                raise
+            remedy = (
+                f"{error.remedy}. This method cannot do without it; experiment=aligned_fusion and baseline/features can"
+            )
+            raise PhysiofuseError(error.cause, remedy=remedy, source=error.source) from None
         duration = prepared.trial.duration
-        count = frame_count(duration, method.window_s, method.hop_s)
+        count = self.frame_count(trial, duration)
+        arrays = self._features(prepared.trial, count, trial.name)
+        masked = self._mask(arrays, prepared, count, trial.name)
+        facts = {"duration": duration, "gaps": prepared.gaps.tolist(), "notes": list(prepared.trial.notes)}
+        return arrays, {**facts, "frames": count, "masked": masked}
+
+    def frame_count(self, trial: Trial, duration: float) -> int:
+        """The number of frames in `duration` seconds of `trial`. Raises if there is none."""
+        count = frame_count(duration, self.method.window_s, self.method.hop_s)
         if not count:
             raise PhysiofuseError(
-                f"{trial.name} lasts {duration:.3g} s, less than one window of {method.window_s:g} s. "
-                "Lower method.window_s, or give a longer recording."
+                f"it lasts {duration:g} s, less than one window of {self.method.window_s:g} s",
+                remedy="Lower method.window_s, or give a longer recording",
+                source=trial.name,
             )
-        arrays = {name: np.array(values, np.float32) for name, values in method.features(prepared.trial).items()}
+        return count
+
+    def _features(self, trial: Trial, count: int, name_of_trial: str) -> Arrays:
+        arrays = {name: np.array(values, np.float32) for name, values in self.method.features(trial).items()}
         for name, values in arrays.items():
-            wrong = np.isinf(values) if method.takes_masks else ~np.isfinite(values)
+            wrong = np.isinf(values) if self.method.takes_masks else ~np.isfinite(values)
             if len(values) != count or wrong.any():
                 raise PhysiofuseError(
-                    f"{trial.name}: the feature {name} of {method.name} must be {count} frames of finite "
-                    f"numbers, and has {len(values)} frames with {wrong.sum()} values that are not."
+                    f"the feature {name} of {self.method.name} must be {count} frames of finite numbers, "
+                    f"and has {len(values)} frames with {wrong.sum()} values that are not",
+                    source=name_of_trial,
                 )
-        facts = {"duration": duration, "gaps": prepared.gaps.tolist(), "notes": list(prepared.trial.notes)}
-        return cache.put(key, arrays, {**facts, "frames": count, "masked": self._mask(arrays, prepared, count)})
+        return arrays
 
-    def _mask(self, arrays: dict[str, np.ndarray], prepared: Prepared, count: int) -> dict[str, int]:
-        """Mask each frame that is missing for a quarter or more. Returns how many each modality has lost."""
-        method, lost = self.method, {}
+    def _mask(self, arrays: Arrays, prepared: Prepared, count: int, name_of_trial: str) -> dict[str, list[list[int]]]:
+        """Mask each frame that is missing for a quarter or more. Returns the runs of such frames by modality."""
+        method, masked = self.method, {}
         centres = np.arange(count) * method.hop_s + method.window_s / 2
         for modality, missing in prepared.missing.items():
-            frames = within(centres, missing + np.array([-1, 1]) * method.window_s / 4)
+            frames = periods.within(centres, missing + np.array([-1, 1]) * method.window_s / 4)
             if modality in arrays:
                 frames |= np.isnan(arrays[modality]).reshape(count, -1).any(axis=1)
             if frames.any() and method.mask(arrays, self.layout, modality, frames):
-                lost[modality] = int(frames.sum())
+                masked[modality] = periods.runs(frames, 1).astype(int).tolist()
             elif frames.all():
-                raise UnusableTrial(
-                    f"{prepared.trial.name}: {method.name} cannot do without {modality}, and there is none. "
-                    f"{'; '.join(prepared.trial.notes)}."
-                )
-        return lost
+                notes = "; ".join(prepared.trial.notes)
+                cause = f"{method.name} cannot do without {modality}, and there is none. {notes}"
+                raise UnusableTrial(cause, source=name_of_trial)
+        return masked
 
-    def rows(self, trial: Trial, entry: Entry, number: int, findings: Findings) -> pd.DataFrame:
-        """The trial's examples, as rows that point to entry `number`."""
-        method, gaps = self.method, np.reshape(entry.facts["gaps"], (-1, 2))
-        table = segments(entry.facts["duration"], gaps, method.window_s, method.hop_s, method.segment_s)
-        if table.empty:
-            raise UnusableTrial(f"{trial.name}: more than a quarter of every example is missing.")
-        findings.add(trial.name, [*trial.notes, *entry.facts["notes"], *_unused_channels(trial, self.layout)])
-        if len(table) <= table["order"].max() or not table["last"].any():
-            findings.add(trial.name, ["examples with more than a quarter missing were left out"])
-        about = {"subject": trial.subject, "trial": trial.id, "label": trial.label}
-        about |= {"session": trial.session, "block": trial.block or trial.id}
-        return table.assign(**about, entry=number, onset=trial.onset, recording=trial.order)
 
-    def _key(self, trial: Trial, digests: dict[str, str]) -> str:
-        baseline = trial.baseline if self.preprocess.baseline else {}
-        content = {
-            "signals": [(m, digests[m], s.sfreq, s.channels, s.unit) for m, s in trial.signals.items()],
-            "baseline": [(m, s.digest(), s.sfreq, s.channels, s.unit) for m, s in baseline.items()],
-            "layout": [(modality, entry.model_dump()) for modality, entry in self.layout.items()],
-            "preprocess": self.preprocess.model_dump(),
-            "method": self.method.feature_key(),
-            "masks": self.method.takes_masks,
-            "bad": trial.bad_periods().tolist() * self.preprocess.mask_bad,
-            "bad baseline": trial.rest().bad_periods().tolist() if baseline else [],
-            "code": _code_digest(type(self.method)),
+class FrameReader:
+    """Gives each trial's frames, as `preprocess.context` says. A recording's frames are computed once."""
+
+    def __init__(self, extractor: Extractor, cache: FeatureCache) -> None:
+        self.extractor, self.cache = extractor, cache
+        self._entries: dict[str, Entry] = {}
+        self._last: tuple[Recording, Entry] | None = None
+
+    def entry(self, trial: Trial, digests: Mapping[str, str]) -> Entry:
+        """`digests` has the digest of any of the trial's signals that is known already."""
+        preprocess, layout = self.extractor.preprocess, self.extractor.layout
+        # A baseline is subtracted from one trial's samples, so it has no meaning for the rest of the recording.
+        if preprocess.context == "recording" and not preprocess.baseline:
+            sources = [entry.source for entry in layout.values()]
+            if found := recording_of(trial, sources, self.extractor.method.hop_s):
+                return self._excerpt(trial, *found)
+        return self._cached(trial, digests)
+
+    def _cached(self, trial: Trial, digests: Mapping[str, str]) -> Entry:
+        extractor = self.extractor
+        key = cache_key(trial, digests, extractor.layout, extractor.preprocess, extractor.method)
+        if key not in self._entries:
+            compute = self._frames_by_example if extractor.preprocess.context == "example" else extractor.frames
+            self._entries[key] = self.cache.get(key) or self.cache.put(key, *compute(trial))
+        return self._entries[key]
+
+    def _excerpt(self, trial: Trial, recording: Recording, start: float) -> Entry:
+        """The recording's frames from the one nearest to `start`. `margins` are its seconds before and after them."""
+        hop_s, duration = self.extractor.method.hop_s, min(trial.signals[m].duration for m, *_ in recording.parts)
+        count = self.extractor.frame_count(trial, duration)
+        if self._last is None or self._last[0] != recording:
+            self._last = recording, self._cached(recording.as_trial(trial), {})
+        whole = self._last[1]
+        first = max(0, min(round(start / hop_s), whole.facts["frames"] - count))
+        if whole.facts["frames"] < count:  # the two differ by the rounding of a sample
+            duration, count = whole.facts["duration"], whole.facts["frames"]
+        is_whole = count == whole.facts["frames"]
+        facts = {
+            "duration": duration,
+            "gaps": (np.reshape(whole.facts["gaps"], (-1, 2)) - first * hop_s).tolist(),
+            "notes": [note if is_whole else f"in its recording, {note}" for note in whole.facts["notes"]],
+            "frames": count,
+            "masked": {
+                m: (np.array(runs) - first).clip(0, count).tolist() for m, runs in whole.facts["masked"].items()
+            },
+            "margins": (first * hop_s, whole.facts["duration"] - first * hop_s - duration),
         }
-        return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+        return Excerpt(whole, first, first + count, facts)
 
-
-@cache
-def _code_digest(method: type[Method]) -> str:
-    """Editing the code that computes features must not leave stale ones in use."""
-    package = Path(__file__).parents[1]
-    folders = ("signals", "cleaning", "preprocessing", "features", "recurrence")
-    files = [path for folder in folders for path in (package / folder).rglob("*.py")]
-    sources = [path.read_bytes() for path in sorted([*files, Path(__file__)])]
-    try:
-        sources.append(Path(inspect.getfile(method.features)).read_bytes())
-    except (OSError, TypeError):  # defined in a notebook
-        code = method.features.__code__
-        sources.append(code.co_code + repr((code.co_consts, code.co_names)).encode())
-    return hashlib.sha256(b"".join(sources)).hexdigest()
-
-
-def _unused_channels(trial: Trial, layout: Layout) -> list[str]:
-    """Notes on the channels of used modalities that the layout lacks."""
-    notes = []
-    for modality, signal in trial.signals.items():
-        if modality in layout and len(signal.channels) > 1 and layout[modality].source == modality:
-            wanted = {channel_key(name, modality) for name in layout[modality].channels}
-            if extra := [name for name in signal.channels if channel_key(name, modality) not in wanted]:
-                notes.append(f"{modality} {listed(extra)}: not among the channels in use")
-    return notes
-
-
-class Collection:
-    """The examples of trials, added one at a time. Their table keeps any `label` as text."""
-
-    def __init__(self, extractor: Extractor, cache: FeatureCache, findings: Findings) -> None:
-        self.extractor, self.cache, self.findings = extractor, cache, findings
-        self.entries: list[Entry] = []
-        self._tables: list[pd.DataFrame] = []
-        self._baselines: dict[int, Entry] = {}
-
-    def add(self, trial: Trial, digests: dict[str, str], rating: float | Signal | None = None) -> None:
-        """With a `rating`, each example gets its mean of that."""
-        entry = self.extractor.entry(trial, self.cache, digests)
-        table = self.extractor.rows(trial, entry, len(self.entries), self.findings)
-        if rating is not None:
-            table["rating"] = means_over(rating, table["start"].to_numpy(), table["duration"].to_numpy())
-            if table["rating"].isna().all():
-                raise UnusableTrial(f"{trial.name}: it has no rating.")
-            self.findings.add(trial.name, ["examples without a rating were left out"] * table["rating"].hasnans)
-        self._tables.append(table if rating is None else table.dropna(subset="rating"))
-        if self.extractor.calibration_s is not None and trial.baseline:
-            rest = trial.rest()
-            digests = {modality: signal.digest() for modality, signal in rest.signals.items()}
+    def _frames_by_example(self, trial: Trial) -> tuple[Arrays, dict[str, Any]]:
+        """Each example's frames from its own samples alone. A frame that straddles two examples is the trial's."""
+        method, (arrays, facts) = self.extractor.method, self.extractor.frames(trial)
+        gaps = np.reshape(facts["gaps"], (-1, 2))
+        examples = segments(facts["duration"], gaps, method.window_s, method.hop_s, method.segment_s)
+        for start, duration, first, stop in examples[["start", "duration", "first", "stop"]].itertuples(index=False):
             try:
-                self._baselines[len(self.entries)] = self.extractor.entry(rest, self.cache, digests)
-            except PhysiofuseError as error:
-                cause = str(error).removeprefix(trial.name).lstrip(": ").partition(". ")[0]
-                self.findings.add(trial.name, [f"its marked baseline cannot be the resting reference: {cause}"])
-        self.entries.append(entry)
-
-    def examples(self, classes: tuple[str, ...] = ()) -> Examples:
-        method, table = self.extractor.method, pd.concat(self._tables, ignore_index=True).assign(target=-1)
-        table = table if table["session"].ne("").any() else table.drop(columns="session")
-        examples = Examples(self.entries, table, classes, masks=method.takes_masks)
-        if self.extractor.calibration_s is not None:
-            examples = relative_to_rest(examples, self._baselines, method, self.extractor.calibration_s, self.findings)
-        frames = sum(entry.facts["frames"] for entry in self.entries)
-        for modality in self.extractor.layout:
-            if lost := sum(entry.facts["masked"].get(modality, 0) for entry in self.entries):
-                self.findings.masked[modality] = lost / frames
-        return examples
-
-
-def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[str, ...]) -> Examples:
-    """The examples of new trials, for a trained model."""
-    findings = Findings()
-    collection = Collection(extractor, FeatureCache(None), findings)
-    names: Counter[str] = Counter()
-    for trial in track(items, "Reading trials"):
-        if not isinstance(trial, Trial):
-            findings.record(trial)
-            continue
-        names[trial.name] += 1
-        if (count := names[trial.name]) > 1:
-            trial = replace(trial, id=f"{trial.id} ({count})")
-        collection.add(trial, {})
-    examples = collection.examples(classes) if collection.entries else None
-    for note in (*findings.cautions, *findings.sentences()):
-        log.warning(note)
-    if examples is None:
-        raise PhysiofuseError("There is nothing to read. Give at least one recording.")
-    return examples
+                own, _ = self.extractor.frames(trial.crop(start, duration))
+            except UnusableTrial:
+                facts["gaps"].append([start, start + duration])
+                continue
+            for name, values in own.items():
+                length = min(stop - first, len(values))
+                arrays[name][first : first + length] = values[:length]
+        return arrays, facts

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -26,6 +27,16 @@ class Start:
     def marks(self) -> set[str]:
         """Those of the recordings that it was trained on."""
         return set(map(str, self.model.provenance.get("recordings", ())))
+
+    def settings(self) -> dict[str, Any]:
+        """The checkpoint's method and preprocessing by dotted key, but for the keys that say what an example is."""
+        method, preprocess = self.model.extractor.method, self.model.extractor.preprocess
+        own_segments = set() if method.segment_s == method.window_s else {"segment_s"}
+        groups = {
+            "method": method.model_dump(mode="json", exclude=own_segments),
+            "preprocess": preprocess.model_dump(mode="json", exclude={"context"}),
+        }
+        return {f"{group}.{key}": value for group, values in groups.items() for key, value in values.items()}
 
     def apply(self, network: nn.Module, extractor: Extractor, task: Task) -> list[str]:
         """Copy each layer that means the same in `network`. Returns the names of the copied parameters."""

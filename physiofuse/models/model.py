@@ -15,14 +15,18 @@ from physiofuse.datasets.sources import items_of
 from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
 from physiofuse.features.scaling import Scaler
-from physiofuse.models.extraction import Extractor, read_examples
+from physiofuse.models.collection import read_examples
+from physiofuse.models.extraction import Extractor
 from physiofuse.models.scaling import NOTES, Scaling, subject_scalers
-from physiofuse.signals.trial import trial_keys
-from physiofuse.support.errors import PhysiofuseError
+from physiofuse.signals.trial import Trial, trial_keys
+from physiofuse.support.errors import PhysiofuseError, counted, listed
 from physiofuse.support.progress import log
 from physiofuse.training.feeding import batches
 from physiofuse.training.loop import device_of
 from physiofuse.training.packed import Batch
+
+_READING_OPTIONS = ("sfreq", "channels", "encoding", "skip_bad", "sync")
+_FAR = 5  # standard deviations of the training data
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,7 @@ class Model:
         table = self.predict_examples(examples)
         if examples.table["label"].notna().any():
             table.insert(list(table).index("predicted"), "label", examples.table["label"].fillna(""))
-        return _without_blank_subjects(self.task.typed(table))
+        return _without_blank_subjects(self.task.scoring.typed(table))
 
     def align(self, source: Any, **reading: Any) -> pd.DataFrame:
         """The columns of `lags.csv` that apply. `attrs["coupling"]` has each trial's check against chance."""
@@ -82,6 +86,9 @@ class Model:
             raise PhysiofuseError("This model only aligns: use it with `align`, or train experiment=aligned_fusion.")
 
     def _read(self, source: Any, reading: Mapping[str, Any]) -> Examples:
+        for option in reading:
+            if option not in _READING_OPTIONS:
+                raise PhysiofuseError(f"{option} is not an option. The options are {listed(_READING_OPTIONS)}.")
         examples = read_examples(self.extractor, items_of(source, **{"sync": self.sync, **reading}), self.classes)
         if self.scaler is None:
             trials = examples.table.groupby("subject")["entry"].nunique()
@@ -93,10 +100,7 @@ class Model:
                 )
             log.warning(NOTES["subject"])
         examples = self.scaled(examples)
-        for name, values in examples[0].items():
-            is_scaled = name in examples.scalers[examples.table["subject"][0]].means and ":" not in name
-            if is_scaled and values.abs().nanmedian() > 5:
-                log.warning(f"The {name} features are far from those of the training data. Check units and channels.")
+        _warn_if_far(examples)
         return examples
 
     def scaled(self, examples: Examples) -> Examples:
@@ -122,6 +126,26 @@ class Model:
         if not values.isfinite().all():
             raise PhysiofuseError("The model's output is not finite. Lower the learning rate, and train it again.")
         return values
+
+
+def _warn_if_far(examples: Examples) -> None:
+    """Name each recording in which most values of some example are far from the training data."""
+    for span in examples.spans():
+        rows = examples.table.iloc[span.rows.start : span.rows.stop]
+        first, stop = (torch.tensor(rows[column].to_numpy()) - span.first for column in ("first", "stop"))
+        names = [name for name in examples.scalers[span.subject].means if ":" not in name]
+        for name, frames in examples.frames(span, names).items() if names else ():
+            values = frames.reshape(len(frames), -1).abs()
+            lead = (values > _FAR).sum(dim=1) - (values <= _FAR).sum(dim=1)  # a masked value counts for neither
+            totals = nn.functional.pad(lead.cumsum(dim=0), (1, 0))
+            far = rows[(totals[stop] > totals[first]).numpy()]
+            if len(far):
+                where = far.iloc[0]
+                trial = Trial({}, span.subject, where["trial"], session=where.get("session", ""))
+                log.warning(
+                    f"{trial.name}: the {name} features are far from those of the training data in "
+                    f"{counted(len(far), 'example')}, from {where['start']:g} s. Check units and channels."
+                )
 
 
 def _without_blank_subjects(table: pd.DataFrame) -> pd.DataFrame:

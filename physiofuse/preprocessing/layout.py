@@ -62,6 +62,7 @@ def pick_channels(signal: Signal, wanted: tuple[str, ...], modality: str) -> Sig
     if np.mean(found < 0) > 0.5:
         raise PhysiofuseError(
             f"its {modality} lacks {listed(np.array(wanted)[found < 0])}, more than half of the channels "
-            f"needed; it has {listed(signal.channels)}. Give the channels the same names in every recording"
+            f"needed; it has {listed(signal.channels)}",
+            remedy="Give the channels the same names in every recording",
         )
     return replace(signal, data=np.where(found[:, None] < 0, np.nan, signal.data[found]), channels=wanted)

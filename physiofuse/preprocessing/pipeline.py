@@ -15,7 +15,7 @@ from physiofuse.signals import filters, heart, periods, quality
 from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality, in_order
 from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal, Trial
-from physiofuse.support.errors import PhysiofuseError, first_line, listed
+from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.settings import Settings
 
 
@@ -66,6 +66,7 @@ class Preprocess(Settings):
     baseline: Literal["mean", "template"] | None
     heart_rate: Literal["replace", "add"] | None
     mask_bad: bool
+    context: Literal["recording", "trial", "example"]
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:
@@ -133,10 +134,10 @@ class Preprocess(Settings):
                 found[modality] = self._against_baseline(trial, modality, target, masks)
                 notes += found[modality].notes
             except PhysiofuseError as error:
-                errors.append(type(error)(f"{trial.name}: {error}."))
+                errors.append(error.about(trial.name))
                 if not (masks and isinstance(error, AbsentModality | UnusableTrial)):
                     raise errors[-1] from None
-                notes.append(f"{modality} is masked, as {str(error).partition('. ')[0]}")
+                notes.append(f"{modality} is masked, as {error.cause}")
         if not found:
             raise errors[0]
         duration = min(each.signal.duration for each in found.values())
@@ -168,8 +169,8 @@ class Preprocess(Settings):
         if source is None:
             needed = "ecg or bvp, for hr" if modality == "hr" else modality
             raise AbsentModality(
-                f"it has no {needed}, only {listed(signals) or 'unrecognised channels'}. "
-                "Add that recording, or name its channels"
+                f"it has no {needed}, only {listed(signals) or 'unrecognised channels'}",
+                remedy="Add that recording, or name its channels",
             )
         signal = pick_channels(signals[source], target.channels, modality) if source == modality else signals[source]
         if len(signals[source].channels) == 1 and modality != "eeg" and len(signal.channels) == 1:
@@ -182,7 +183,7 @@ class Preprocess(Settings):
 
         if source != modality:
             if sfreq < heart.MIN_SFREQ[source]:
-                raise PhysiofuseError(f"its {source} at {sfreq:g} Hz is too slow for hr. Set data.modalities")
+                raise PhysiofuseError(f"its {source} at {sfreq:g} Hz is too slow for hr", remedy="Set data.modalities")
             beats, sfreq = heart.beats_of(data, sfreq, source), target.sfreq
             data = np.nan_to_num(beats.rate(np.arange(np.ceil(signal.duration * sfreq - 1e-6)) / sfreq))[None]
             notes, poor = notes + beats.notes(source, signal.channels), beats.poor
@@ -210,7 +211,7 @@ class Preprocess(Settings):
             return artefacts.clean(signal, signals, method=self.clean).signal.data
         except PhysiofuseError as error:
             remedy = "Name a reference as in +data.channels.EXG1=eog, or set preprocess.clean=null"
-            raise PhysiofuseError(f"{first_line(error)}. {remedy}") from None
+            raise PhysiofuseError(error.cause, remedy=remedy) from None
 
 
 def _without_bad(trial: Trial) -> Mapping[str, Signal]:

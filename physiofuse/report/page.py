@@ -89,7 +89,7 @@ def _body(run: Run) -> Iterator[str]:
 
 
 def _scores(run: Run) -> Iterator[str]:
-    metrics, keys = run.metrics, run.task.columns
+    metrics, keys = run.metrics, run.scoring.columns
     yield "<h2>Score</h2>"
     yield _table(
         ["per", "n", *keys.values()],

@@ -16,7 +16,9 @@ def plot_ratings(run: Run) -> Figure:
         raise PhysiofuseError(f"{shown(run.folder)} predicts classes, not a rating. Use plot_confusion.")
     figure, axes = grid(1, 2, 7.6, 3.8, sharex=True, sharey=True)
     name, examples = shortened(run.task.outputs[0], 30), run.predictions
-    for axis, level, table in zip(axes[0], ("example", "trial"), (examples, run.task.per_trial(examples)), strict=True):
+    for axis, level, table in zip(
+        axes[0], ("example", "trial"), (examples, run.scoring.per_trial(examples)), strict=True
+    ):
         some = table.iloc[:: 1 + len(table) // _MOST_POINTS]
         axis.scatter(some["label"], some["predicted"], 12, BLUE, alpha=max(0.15, min(0.7, 150 / len(some))), lw=0)
         axis.axline((examples["label"].mean(),) * 2, slope=1, color=GREY, ls="--", lw=1)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from physiofuse.evaluation.metrics import confusions, probability_columns
 from physiofuse.evaluation.runs import Run
-from physiofuse.evaluation.verdict import task_of_audit
+from physiofuse.evaluation.verdict import scoring_of_audit
 from physiofuse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, grid, of_run, styled
 from physiofuse.support.errors import PhysiofuseError, shortened, shown
 from physiofuse.support.ordering import natural_order
@@ -21,8 +21,8 @@ _PANELS: dict[str, list[tuple[Any, ...]]] = {
         ("accuracy", "", "majority_accuracy", "accuracy (dashed: majority class)", (0, 1.03)),
     ],
     "regression": [
-        ("ccc", "ci95", "chance", "concordance", (-1.03, 1.03)),
-        ("pearson_r", "pearson_r_ci95", "chance", "Pearson's r", (-1.03, 1.03)),
+        ("ccc", "ci95", "chance", "concordance (dashed: chance)", (-1.03, 1.03)),
+        ("pearson_r", "pearson_r_ci95", "pearson_r_chance", "Pearson's r", (-1.03, 1.03)),
         ("rmse", "rmse_ci95", "training_mean_rmse", "RMSE (dashed: training mean)", ()),
     ],
 }
@@ -47,7 +47,7 @@ def plot_scores(run: Run) -> Figure:
             axis.plot(found[key], place, "o", color=BLUE)
             above = {"textcoords": "offset points", "ha": "center", "bbox": {"fc": "w", "lw": 0, "pad": 1}}
             axis.annotate(f"{found[key]:.2f}", (found[key], place), (0, 7), **above)
-            axis.vlines(found[floor], place - 0.5, place + 0.5, GREY, ls="--")
+            axis.vlines(found.get(floor, 0), place - 0.5, place + 0.5, GREY, ls="--")
         axis.set(xlim=limits or (0, 1.1 * axis.get_xlim()[1]), ylim=(-0.5, 1.6), xlabel=title)
         axis.set(yticks=[0, 1], yticklabels=["per trial", "per example"])
     return figure
@@ -56,15 +56,16 @@ def plot_scores(run: Run) -> Figure:
 @of_run
 def plot_subjects(run: Run) -> Figure:
     """Each subject's score per example, over the classes or ratings that they have."""
-    table, task = run.predictions, run.task
-    found = pd.Series(task.score(task.statistics(table)), sorted(table["subject"].unique()))
+    table, scoring = run.predictions, run.scoring
+    found = pd.Series(scoring.score(scoring.statistics(table)), sorted(table["subject"].unique()))
     found = found[natural_order(found.index)]
     figure, axes = grid(1, 1, min(8, 3 + 0.4 * len(found)), 2.8)
     axes[0, 0].bar(range(len(found)), found, color=BLUE)
-    axes[0, 0].axhline(run.metrics["example"]["chance"], color=GREY, ls="--")
+    chance = run.metrics["example"]["chance"] if run.task.classes else 0  # a subject's mean rating scores 0 in them
+    axes[0, 0].axhline(chance, color=GREY, ls="--")
     ticks = range(0, len(found), 1 + len(found) // 45)
     axes[0, 0].set_xticks(ticks, [found.index[tick][:20] for tick in ticks], rotation=90 * (len(found) > 6))
-    axes[0, 0].set(ylim=(min(0, 1.1 * found.min()), 1), ylabel=task.title)
+    axes[0, 0].set(ylim=(min(0, 1.1 * found.min()), 1), ylabel=scoring.title)
     return figure
 
 
@@ -137,23 +138,24 @@ def plot_curves(run: Run) -> Figure:
 @styled
 def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
     """The table of an audit: each protocol's score beside its controls."""
-    units, task = list(table["folds_over"].unique()), task_of_audit(table)
+    units, scoring = list(table["folds_over"].unique()), scoring_of_audit(table)
     kinds = table.groupby("data", sort=False)
     figure, axes = grid(1, 1, 4 + 0.4 * len(kinds) * len(units), 3.8)
     axis, width = axes[0, 0], 0.82 / len(kinds)
     for number, (colour, (data, rows)) in enumerate(zip((BLUE, ORANGE, SKY, *COLOURS[2:4]), kinds, strict=False)):
         places = rows["folds_over"].map(units.index) + (number - (len(kinds) - 1) / 2) * width
-        axis.bar(places, rows[task.headline], 0.92 * width, color=colour, label=data)
+        axis.bar(places, rows[scoring.headline], 0.92 * width, color=colour, label=data)
         axis.vlines(places, rows["ci95_low"], rows["ci95_high"], "k", lw=1)
-        for place, score in zip(places, rows[task.headline], strict=True):
+        for place, score in zip(places, rows[scoring.headline], strict=True):
             ink, ground = ("w" if colour == BLUE else "k", colour) if score > 0.1 else ("k", "w")
             axis.text(place, 0.03, f"{score:z.2f}", ha="center", color=ink, bbox={"fc": ground, "lw": 0, "pad": 1})
-    axis.axhline(table["chance"].iloc[0], color=RED, ls="--", label="chance")
+        edges = places - width / 2, places + width / 2
+        axis.hlines(rows["chance"], *edges, RED, label="chance" if number == len(kinds) - 1 else "")
     axis.set(
         xticks=range(len(units)),
         xticklabels=[f"folds over {unit}" for unit in units],
         ylim=(min(0, 1.1 * table["ci95_low"].min()), 1.02),
     )
-    axis.set(ylabel=f"{task.title}, with 95% interval", title=title)
+    axis.set(ylabel=f"{scoring.title}, with 95% interval", title=title)
     figure.legend(loc="outside lower center", ncols=3, fontsize=8)
     return figure

@@ -26,6 +26,15 @@ from physiofuse.support.errors import PhysiofuseError, listed, span_of
 
 
 @dataclass(frozen=True, eq=False)
+class Origin:
+    """Where a signal was cut from: `start` seconds into `whole`, whose `(n, 2)` periods `bad` are annotated as bad."""
+
+    whole: "Signal"
+    start: float
+    bad: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
 class Signal:
     """Samples `(channels, samples)` as float32, their rate in Hz, channel names and unit."""
 
@@ -33,6 +42,8 @@ class Signal:
     sfreq: float
     channels: tuple[str, ...]
     unit: str = UNKNOWN
+    origin: Origin | None = field(default=None, init=False, repr=False)
+    """Set by `cut` alone, so a signal that is changed in any way forgets it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.ascontiguousarray(np.atleast_2d(self.data), dtype=np.float32))
@@ -58,6 +69,17 @@ class Signal:
         first = round(start * self.sfreq)
         last = None if duration is None else first + round(duration * self.sfreq)
         return replace(self, data=self.data[:, first:last])
+
+    def cut(self, start: float, duration: float | None, bad: np.ndarray) -> "Signal":
+        """As `crop`, but the part keeps its `origin`. `bad` are this signal's bad periods, `(n, 2)` in seconds."""
+        part, origin = self.crop(start, duration), Origin(self, start, bad)
+        if outer := self.origin:
+            is_outside = (outer.bad[:, 1] <= outer.start) | (outer.bad[:, 0] >= outer.start + self.duration)
+            origin = Origin(
+                outer.whole, outer.start + start, np.concatenate([outer.bad[is_outside], bad + outer.start])
+            )
+        object.__setattr__(part, "origin", origin)
+        return part
 
     def is_varied(self) -> bool:
         """False for a flat or coarsely quantised signal, which another recording could equal by chance."""
@@ -145,6 +167,12 @@ class Trial:
             onset=self.onset + start,
             epoch_onsets=(),
         )
+
+    def cut(self, start: float, duration: float | None = None) -> "Trial":
+        """As `crop`, but the signals keep their `origin`, so that frames can be computed on the whole recording."""
+        bad = self.bad_periods()
+        signals = {modality: signal.cut(start, duration, bad) for modality, signal in self.signals.items()}
+        return replace(replace(self, signals={}).crop(start, duration), signals=signals)
 
     def bad_periods(self) -> np.ndarray:
         """The `(n, 2)` starts and stops of what is annotated as bad."""

@@ -1,14 +1,35 @@
 """The error that a user can put right, and helpers for its wording."""
 
 import difflib
+import errno
 import importlib.util
 import re
 import shlex
 from collections.abc import Iterable
+from typing import Self
 
 
 class PhysiofuseError(ValueError):
-    """A mistake in a file or a setting. The message names it, the cause and the remedy."""
+    """A mistake in a file or a setting. The message names the file or setting, the cause and the remedy.
+
+    An error that other code handles is raised with those three apart, as `source`, `cause` and `remedy`, each
+    without a full stop. Any other error gives its whole message as the `cause`.
+    """
+
+    def __init__(self, cause: str = "", *, remedy: str = "", source: str = "") -> None:
+        message = f"{source}: {cause}" if source else str(cause)
+        if source or remedy:
+            message = f"{message.rstrip('.')}."
+        super().__init__(f"{message} {remedy}." if remedy else message)
+        self.cause, self.remedy, self.source = cause, remedy, source
+
+    def about(self, source: str) -> Self:
+        """The same error, said of `source`."""
+        return type(self)(self.cause, remedy=self.remedy, source=source)
+
+
+class MachineFault(PhysiofuseError):
+    """An error of the machine, such as a full disk or a killed process, and not of the settings."""
 
 
 def shown(path: object) -> str:
@@ -52,13 +73,32 @@ def is_out_of_memory(error: BaseException) -> bool:
     )
 
 
+def is_disk_full(error: BaseException) -> bool:
+    """Whether a write failed for lack of space: a full disk, a used-up quota, or a limit on file size."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def cannot_write(path: object, error: OSError) -> PhysiofuseError:
+    """The error to raise for a failed write. `path` is None where a library does not say which file it was."""
+    cause = f"{'A file' if path is None else shown(path)} cannot be written: {error.strerror or error}"
+    if is_disk_full(error):
+        return MachineFault(cause, remedy="Choose another place, or free some space")
+    return PhysiofuseError(cause, remedy="Choose another place, or check its permissions")
+
+
 def is_machine_fault(error: BaseException | None) -> bool:
-    """Whether `error`, or one behind it, speaks of the machine more than of the settings. It may spoil the process."""
+    """Whether `error`, or its context, comes from the machine more than from the settings.
+
+    The process may be unusable afterwards, as a CUDA error outlasts the task that caused it.
+    """
     if error is None:
         return False
-    signs = r"CUDA (driver )?error|CU(BLAS|DNN)_STATUS_(?!NOT_SUPPORTED|BAD_PARAM)|NCCL error|terminated with signal"
-    is_fault = is_out_of_memory(error) or bool(re.search(f"{signs}|CUDA out of memory", str(error)))
-    return is_fault or is_machine_fault(error.__context__)
+    if isinstance(error, MachineFault) or is_out_of_memory(error) or is_disk_full(error):
+        return True
+    cuda_errors = r"CUDA (driver )?error|CU(BLAS|DNN)_STATUS_(?!NOT_SUPPORTED|BAD_PARAM)|NCCL error|CUDA out of memory"
+    if not isinstance(error, PhysiofuseError) and re.search(cuda_errors, str(error)):
+        return True
+    return is_machine_fault(error.__context__)
 
 
 def require(package: str, extra: str) -> None:

@@ -1,44 +1,96 @@
-"""What keeps the files of earlier releases meaningful. A change that would outdate one is entered here.
+"""Bringing the config of an earlier release forward, one version at a time.
 
-A changed default is the one thing that is not: the config file that held it is kept under `experiments/released/`.
+Each stored config states its `format_version`: in a run, a sweep, an audit or a checkpoint. One that states none is
+from release 0.1 or 0.2, or was written by a user, and goes through every step. So a step adds only what is missing.
 """
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Container, Mapping
 from typing import Any
 
-MOVED: dict[str, str] = {}
-"""The path by which stored configs name a class -> its path today."""
+CONFIG_VERSION = 3
 
-ADDED: dict[str, dict[str, Any]] = {
-    "Config": {"calibration_s": 120.0, "parallel": {"name": "none"}, "task": "classification"},
-    "_Description": {"calibration_s": None, "sync": None, "rating": None},
-    "Manifest": {"sync": None, "events": None, "event_period": None, "baseline_event": None},
-    "WearableStress": {"target": "label", "threshold": 5.0, "ties": "low"},
-    "Preprocess": {"mask_bad": False},
-    "Optimizer": {"schedule": "constant", "epoch_steps": None},
-    "AlignedFusion": {"frames": "spectra", "members": 1, "offset": 0.0, "modality_dropout": 0.0},
-    "AlignerSettings": {"batch_size": None, "least_coupling": None, "paths": "step"},
-    "HetEmotionNet": {"offset": 0.0},
-}
-"""A settings class -> the keys that it has gained, with the values that do what it did without them."""
+Values = dict[str, Any]
 
 
-def current_path(stored: str) -> str:
-    return MOVED.get(stored, stored)
+def upgraded(config: Mapping[str, Any], classes: Container[str]) -> Values:
+    """`config` in today's keys, with the meaning that it had, and without its `format_version`.
 
-
-def completed(kind: type, values: Mapping[str, Any]) -> dict[str, Any]:
-    """`values` for the settings class `kind`, with every key that they may predate."""
-    ours = [parent.__name__ for parent in kind.__mro__ if parent.__module__.startswith("physiofuse.")]
-    values = dict(values)
-    for name in ours:
-        values = _under(values, ADDED.get(name, {}))
+    `classes` names the built-in classes that its method and its data set derive from.
+    """
+    values = copy.deepcopy(dict(config))
+    version = values.pop("format_version", 1)
+    for step in _STEPS[version - 1 :]:
+        step(values, classes)
     return values
 
 
-def _under(values: Mapping[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(values)
-    for key, value in added.items():
-        if isinstance(merged.setdefault(key, value), Mapping) and isinstance(value, Mapping):
-            merged[key] = _under(merged[key], value)
-    return merged
+def changed_defaults(config: Mapping[str, Any]) -> list[str]:
+    """The keys whose defaults have changed since `config` was stored.
+
+    A command that resumes the work of an earlier release takes these keys from that work, unless it sets them.
+    """
+    version = config.get("format_version", 2 if "task" in config else 1)
+    if version == 2 and config.get("finetune", {}).get("checkpoint"):
+        version = 1  # release 0.2 fine-tuned a model of 0.1 under the defaults of 0.1
+    return [key for since, keys in _CHANGED_AFTER.items() if since >= version for key in keys]
+
+
+def _to_version_2(config: Values, classes: Container[str]) -> None:
+    _add(config, task="classification", calibration_s=120.0, parallel={"name": "none"})
+    _add(config.get("preprocess"), mask_bad=False)
+    _add(config.get("optimizer"), schedule="constant", epoch_steps=None)
+    if "Manifest" in classes:
+        _add(config["data"], sync=None, events=None, event_period=None, baseline_event=None)
+    if "AlignedFusion" in classes:
+        _add(config["method"], frames="spectra", members=1, offset=0.0, modality_dropout=0.0)
+        _add(config["method"].get("aligner"), batch_size=None, least_coupling=None, paths="step")
+    if "HetEmotionNet" in classes:
+        _add(config["method"], offset=0.0)
+
+
+def _to_version_3(config: Values, classes: Container[str]) -> None:
+    _add(config.get("preprocess"), context="trial")
+    if "WearableStress" in classes:
+        _add(config["data"], target="label", threshold=5.0, ties="low")
+    if "E4Stress" in classes:
+        _add(config["data"].get("wearable_stress"), target="label", threshold=5.0, ties="low")
+    if "AlignedFusion" in classes or "Features" in classes:
+        measures = {kind: [f"{name}@1" for name in names.split()] for kind, names in _MEASURES_OF_VERSION_2.items()}
+        _add(config["method"], measures=measures)
+
+
+def _add(group: Any, **values: Any) -> None:
+    if isinstance(group, dict):
+        for key, value in values.items():
+            group.setdefault(key, value)
+
+
+_STEPS = (_to_version_2, _to_version_3)
+
+_CHANGED_AFTER = {
+    1: (
+        *(f"preprocess.{key}" for key in ("heart_rate", "mask_bad")),
+        *(f"optimizer.{key}" for key in ("lr", "batch_size", "epoch_steps", "schedule")),
+        *(f"method.{key}" for key in ("frames", "image_size", "hidden", "dropout", "offset", "modality_dropout")),
+        *(f"method.aligner.{key}" for key in ("dim", "step_penalty", "batch_size", "least_coupling", "paths")),
+        "sweep.space",
+    ),
+    2: ("preprocess.context",),
+}
+
+_RHYTHM = "log_rate log_mean_successive_difference log_sdnn trusted_beat_share"
+_MEASURES_OF_VERSION_2 = {
+    "ecg": _RHYTHM,
+    "bvp": f"{_RHYTHM} log_height log_steepness log_second_harmonic log_third_harmonic peakedness",
+    "hr": "level slope log_variation",
+    "eda": "log_scl relative_scl_slope slope log_phasic_size log_relative_phasic_size log_rise log_fall log_noise "
+    "root_scr_rate root_large_scr_rate",
+    "resp": "log_rate log_irregularity log_depth",
+    "emg": "log_envelope log_burstiness log_mean_frequency log_slow_size",
+    "eog": "log_gaze_size log_blink_size log_saccade_size",
+    "acc": "posture log_slow_movement log_quick_movement",
+    "temp": "level slope",
+    "spo2": "level slope log_variation",
+    "other": "level slope log_slow_variation log_quick_variation",
+}

@@ -1,13 +1,12 @@
 """The base of every group of settings: typed, frozen, and strict about unknown keys."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from physiofuse.support.errors import PhysiofuseError, suggestion
-from physiofuse.support.releases import completed
+from physiofuse.support.importing import NotImported
 
 Share = Annotated[float, Field(ge=0, lt=1)]
 UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolute())]
@@ -18,10 +17,10 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
-    @model_validator(mode="before")
     @classmethod
-    def _from_any_release(cls, values: Any) -> Any:
-        return completed(cls, values) if isinstance(values, Mapping) else values
+    def lineage(cls) -> set[str]:
+        """The names of the built-in classes that this class is or derives from."""
+        return {parent.__name__ for parent in cls.__mro__ if is_built_in(parent)}
 
     @classmethod
     def parse(cls, values: Any, prefix: str = "") -> Self:
@@ -29,12 +28,19 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
+            for detail in error.errors():
+                if isinstance(cause := detail.get("ctx", {}).get("error"), NotImported):
+                    raise cause from None
             problems = dict.fromkeys(_describe(cls, detail, prefix) for detail in error.errors())
             raise PhysiofuseError("\n".join(list(problems)[:5])) from None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed."""
         return self.parse({**dict(self), **changes})
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("physiofuse.")
 
 
 def _describe(settings: type[Settings], detail: Any, prefix: str) -> str:

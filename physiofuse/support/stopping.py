@@ -1,10 +1,12 @@
-"""Ctrl-C and SIGTERM: both unwind the program as a `KeyboardInterrupt`, which says how to go on."""
+"""Stopping early: Ctrl-C, SIGTERM and a full disk each unwind the program, with a note on how to go on."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NoReturn
+
+from physiofuse.support.errors import MachineFault, cannot_write, is_disk_full
 
 
 class Terminated(KeyboardInterrupt):
@@ -29,9 +31,15 @@ def sigterm_unwinds() -> Iterator[None]:
 
 @contextmanager
 def resumable(how: str) -> Iterator[None]:
-    """If the block is stopped, `how` becomes the exception's note, in place of any from further in."""
+    """If the block is stopped or the machine fails, `how` becomes the exception's note, in place of any other."""
     try:
         yield
-    except KeyboardInterrupt as stop:
+    except (KeyboardInterrupt, MachineFault) as stop:
         stop.__notes__ = [how]
         raise
+    except OSError as error:
+        if not is_disk_full(error):
+            raise
+        fault = cannot_write(error.filename, error)
+        fault.add_note(how)
+        raise fault from None

@@ -13,6 +13,7 @@ from physiofuse.features.examples import Examples
 from physiofuse.training.feeding import batches
 from physiofuse.training.fitting import run_stage
 from physiofuse.training.loop import Loop, device_of
+from physiofuse.training.objectives import example_weights, usual_losses
 from physiofuse.training.packed import Batch, Packed
 from physiofuse.training.stage import CURVES, Stage
 
@@ -23,7 +24,6 @@ class Classifier(Stage):
     def __init__(self, network: nn.Module, train: Packed, validation: Packed | None, loop: Loop, epochs: int) -> None:
         super().__init__(train, validation, loop.optimizer, epochs, loop.seed)
         self.network, self.has_votes = network, hasattr(network, "votes")
-        self.task = loop.task
         self.outputs: dict[str, list[tuple[Tensor, Tensor]]] = {"train": [], "val": []}
 
     def loss(self, batch: Batch) -> tuple[Tensor, int]:
@@ -32,7 +32,7 @@ class Classifier(Stage):
         network: Any = self.network
         votes = (network.votes(batch) if self.training and self.has_votes else network(batch)[None]).float()
         self.outputs["train" if self.training else "val"].append((votes.detach(), targets))
-        losses = self.task.loss(votes.flatten(0, 1), targets.repeat(len(votes)), self.settings.label_smoothing)
+        losses = usual_losses(votes.flatten(0, 1), targets.repeat(len(votes)), self.settings.label_smoothing)
         return (losses.view(len(votes), -1) * weights).mean(), len(targets)
 
     def figures(self) -> dict[str, Tensor]:
@@ -40,8 +40,9 @@ class Classifier(Stage):
         for part, steps in self.outputs.items():
             if steps:
                 votes, targets = zip(*steps, strict=True)
-                if (accuracy := self.task.accuracy(torch.cat(votes, dim=1).sum(dim=0), torch.cat(targets))) is not None:
-                    found[f"{part}_accuracy"] = accuracy
+                if not targets[0].is_floating_point():
+                    predicted = torch.cat(votes, dim=1).sum(dim=0).argmax(dim=1)
+                    found[f"{part}_accuracy"] = (predicted == torch.cat(targets)).float().mean()
                 steps.clear()
         return found
 
@@ -58,7 +59,7 @@ class Classifier(Stage):
 
 
 def _labelled(items: Packed, targets: np.ndarray, loop: Loop) -> Packed:
-    weights = loop.task.weights(targets) if loop.optimizer.balance_classes else np.ones(len(targets))
+    weights = example_weights(targets, loop)
     labels = {"target": torch.tensor(targets), "weight": torch.tensor(weights, dtype=torch.float32)}
     return replace(items, per_example={**items.per_example, **labels})
 

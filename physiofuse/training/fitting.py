@@ -1,7 +1,7 @@
 """Running a stage with Lightning's `Trainer`, or picking it up where it was stopped."""
 
+import io
 import os
-import re
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +18,7 @@ from torch import nn
 from torch.multiprocessing import ProcessExitedException, ProcessRaisedException
 
 from physiofuse.io.output import atomic
-from physiofuse.support.errors import PhysiofuseError, first_line
+from physiofuse.support.errors import MachineFault, PhysiofuseError, first_line
 from physiofuse.training.loop import Loop, quiet_lightning
 from physiofuse.training.stage import CURVES, Stage
 
@@ -52,7 +52,8 @@ def _fit(stage: Stage, name: str, loop: Loop) -> None:
     arguments = {"num_sanity_val_steps": 0, "enable_model_summary": False, **loop.trainer, "max_epochs": stage.epochs}
     if not stage.validation_items:
         arguments["limit_val_batches"] = 0
-    callbacks: list[pl.Callback] = [_Quiet()] if "spawn" in arguments.get("strategy", "") else []
+    messenger = _Messenger() if "spawn" in arguments.get("strategy", "") else None
+    callbacks: list[pl.Callback] = [messenger] if messenger else []
     if "SUBMITIT_EXECUTOR" in os.environ and not callbacks:
         callbacks.append(_KeepSigterm())
     trainer = pl.Trainer(
@@ -67,7 +68,7 @@ def _fit(stage: Stage, name: str, loop: Loop) -> None:
     )
     _set_modes(stage)
     resume = stage.checkpoint if stage.checkpoint and stage.checkpoint.exists() else None
-    with _plain_endings(trainer):
+    with _plain_endings(trainer, messenger):
         try:
             trainer.fit(stage, ckpt_path=resume, weights_only=True)
         finally:
@@ -84,7 +85,7 @@ def _set_modes(stage: Stage) -> None:
 
 
 @contextmanager
-def _plain_endings(trainer: pl.Trainer) -> Iterator[None]:
+def _plain_endings(trainer: pl.Trainer, messenger: "_Messenger | None") -> Iterator[None]:
     """Lightning ends the program on Ctrl-C, with status 1, and on SIGTERM, with 0. It leaves spawned ranks running."""
     handler = signal.getsignal(signal.SIGINT)
     try:
@@ -97,8 +98,8 @@ def _plain_endings(trainer: pl.Trainer) -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         raise ending.__context__ from None
     except ProcessRaisedException as error:
-        if mistake := re.search(r"PhysiofuseError: (.*)", str(error)):
-            raise PhysiofuseError(mistake[1]) from None
+        if messenger and not messenger.errors.empty():
+            raise messenger.errors.get() from None
         if "ddp_find_unused_parameters_true" in str(error):
             raise PhysiofuseError(
                 "The network has parameters that its loss does not use, which DDP must look for. "
@@ -106,7 +107,7 @@ def _plain_endings(trainer: pl.Trainer) -> Iterator[None]:
             ) from None
         raise
     except ProcessExitedException as error:
-        raise PhysiofuseError(
+        raise MachineFault(
             f"Training {first_line(error)}. If memory ran out, lower optimizer.batch_size. "
             "Otherwise resume: repeat the command with its folder as hydra.run.dir."
         ) from None
@@ -118,8 +119,10 @@ def _plain_endings(trainer: pl.Trainer) -> Iterator[None]:
 
 class _AtomicCheckpoints(TorchCheckpointIO):
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        content = io.BytesIO()
+        torch.save(checkpoint, content)  # torch's own writer would not say that the disk is full
         with atomic(Path(path)) as temporary:
-            torch.save(checkpoint, temporary)
+            temporary.write_bytes(content.getbuffer())
 
 
 class _KeepSigterm(pl.Callback):
@@ -132,11 +135,16 @@ class _KeepSigterm(pl.Callback):
         signal.signal(signal.SIGTERM, self.handler)
 
 
-class _Quiet(pl.Callback):
-    """Silences Lightning's advice in a spawned process, by being unpickled there."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Quiet, ()
+class _Messenger(pl.Callback):
+    """Goes to each spawned process, where it silences Lightning's advice, and sends a `PhysiofuseError` back whole."""
 
     def __init__(self) -> None:
+        self.errors = torch.multiprocessing.get_context("spawn").SimpleQueue()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
         quiet_lightning()
+
+    def on_exception(self, trainer: pl.Trainer, pl_module: pl.LightningModule, exception: BaseException) -> None:
+        if isinstance(exception, PhysiofuseError):
+            self.errors.put(exception)

@@ -9,10 +9,10 @@ import torch
 from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 
-from physiofuse.evaluation.tasks import Penalty
 from physiofuse.features.examples import Examples
 from physiofuse.nn.classical import Logistic
 from physiofuse.training.loop import Loop
+from physiofuse.training.objectives import Penalty, example_weights, linear_estimator, usual_losses
 from physiofuse.training.packed import Batch, Packed, Padded
 
 Strengths = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
@@ -52,19 +52,19 @@ def fit_linear(
 
     def fit(strength: float, features: np.ndarray, targets: np.ndarray) -> None:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model.adopt(loop.task.linear(penalty, strength, len(targets), **options).fit(features, targets))
+            model.adopt(linear_estimator(loop, penalty, strength, len(targets), **options).fit(features, targets))
 
     features, targets = matrix(train), train.targets
     best = loop.chosen.get("C", strengths[len(strengths) // 2])
     if len(validation):
         held = matrix(validation)
         inputs, truth = (torch.as_tensor(part, device=model.bias.device) for part in (held, validation.targets))
-        weights = torch.as_tensor(loop.task.weights(validation.targets), device=truth.device)
+        weights = torch.as_tensor(example_weights(validation.targets, loop), device=truth.device)
         losses = []
         for strength in strengths:
             fit(strength, features, targets)
             logits = nn.functional.linear(inputs.float(), model.weight, model.bias)
-            losses.append(float((loop.task.loss(logits, truth) * weights).mean()))
+            losses.append(float((usual_losses(logits, truth) * weights).mean()))
         best = strengths[int(np.argmin(losses))]
         features, targets = np.concatenate([features, held]), np.concatenate([targets, validation.targets])
     fit(best, features, targets)

@@ -100,4 +100,4 @@ def test_fusion_and_the_classical_model_run_on_each(experiment, data, roots):
     quick = ("protocol.folds=2", "trainer.max_epochs=1", "refit=false", f"data.root={roots[data.split()[0]]}")
     run = physiofuse.train(f"experiment={experiment}", *f"data={data}".split(), *quick)
     assert run.metrics["trial"]["n"] == {"amigos": 20, "dreamer": 16, "wesad": 12}.get(data, 6)
-    assert np.isfinite(run.metrics["example"][run.task.headline])
+    assert np.isfinite(run.metrics["example"][run.scoring.headline])

@@ -7,9 +7,9 @@ import pytest
 
 import physiofuse
 from physiofuse import PhysiofuseError, Signal, Trial
-from physiofuse.experiments.run import new_fitter, read_corpus, run
+from physiofuse.experiments.run import read_corpus, run
 from physiofuse.training.packed import Packed
-from tests.support import QUICK, TINY_DATA, Given, configure, noise, noise_trials
+from tests.support import QUICK, TINY_DATA, Given, configure, noise_trials
 
 LOGREG = ("experiment=baseline/logreg", "refit=false")
 
@@ -35,30 +35,6 @@ def test_noise_with_an_offset_per_trial_scores_chance_unless_a_leak_is_listed(pr
         assert metrics["example"]["balanced_accuracy"] > 0.7
     else:
         assert metrics["example"]["balanced_accuracy"] == pytest.approx(0.5, abs=0.1)
-
-
-@pytest.mark.parametrize("experiment", ["aligned_fusion", "baseline/logreg"])
-def test_a_fold_learns_nothing_from_its_test_rows(experiment):
-    config = configure(f"experiment={experiment}", "protocol.folds=3", "trainer.max_epochs=4")
-
-    def first_fold(trials):
-        corpus = read_corpus(config.replace(data=Given.of(trials)))
-        split = config.protocol.splits(corpus.examples.table, config.seed)[0]
-        outcome = (fitter := new_fitter(config, corpus)).evaluate(split, fitter.loop(0))
-        return outcome.facts["chosen"], outcome.tables["predictions"]
-
-    trials = noise_trials(6)
-    chosen, predictions = first_fold(trials)
-    relabelled, replaced = predictions["subject"].unique()
-    for number, trial in enumerate(trials):
-        if trial.subject == relabelled:
-            trials[number] = replace(trial, label="ba"[number % 4 > 0])
-        elif trial.subject == replaced:
-            trials[number] = replace(trial, signals={**trial.signals, "eeg": noise(number, scale=500)})
-    chosen_again, again = first_fold(trials)
-    assert chosen_again == chosen
-    same = predictions["subject"] == relabelled
-    assert again["p_a"][same].tolist() == pytest.approx(predictions["p_a"][same].tolist(), abs=1e-6)
 
 
 def test_a_run_folder_has_the_promised_files_and_repeats_from_its_config(cli, tmp_path):

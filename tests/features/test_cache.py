@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import torch
 
-from physiofuse.experiments.corpus import extract
+from physiofuse.experiments.reading import extract
 from physiofuse.features.cache import FeatureCache
 from physiofuse.preprocessing.pipeline import Preprocess
 from tests.support import Given, configure, noise, noise_trials

@@ -5,13 +5,15 @@ from functools import cache
 
 import numpy as np
 import pytest
+import torch
 
 import physiofuse
+from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.run import new_fitter, read_corpus
 from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.models import checkpoint
 from tests import replicas
-from tests.support import METHODS, QUICK, SMALLER, configure, named, noise, write_edf
+from tests.support import METHODS, QUICK, SMALLER, Given, configure, named, noise, noise_trials, write_edf
 
 DATA = ("data.n_subjects=2", "data.n_trials=4", "data.duration_s=10", "data.modalities=[eeg,emg,hr]")
 NOTHING = np.empty(0, int)
@@ -65,6 +67,30 @@ def test_it_runs_on_each_kind_of_data_set(method, data, roots):
     run = physiofuse.train(*chosen(method), *overrides, "protocol.folds=2", "trainer.max_epochs=1")
     assert np.allclose(run.predictions.filter(like="p_").sum(axis=1), 1)
     assert run.metrics["trial"]["n"] == run.metrics["data"]["trials"] >= 4
+
+
+def test_a_fold_learns_nothing_from_its_test_rows(method, monkeypatch):
+    config, models, fit = configure(*chosen(method), *QUICK, "cache_dir=null"), [], Fitter.fit
+    monkeypatch.setattr(Fitter, "fit", lambda *arguments: models.append(fit(*arguments)) or models[-1])
+
+    def fit_first_fold(trials):
+        corpus = read_corpus(config.replace(data=Given.of(trials)))
+        split = config.protocol.splits(corpus.examples.table, config.seed)[0]
+        fitter = new_fitter(config, corpus)
+        return set(fitter.evaluate(split, fitter.loop(0)).tables["predictions"]["subject"])
+
+    trials = noise_trials(5, 2, 6)
+    tested = fit_first_fold(trials)
+    for number, trial in enumerate(trials):
+        if trial.subject in tested:
+            signals = {**trial.signals, "eeg": noise(number, seconds=8, scale=500)}
+            trials[number] = replace(trial, label="ba"[number % 3 > 0], signals=signals)
+    assert fit_first_fold(trials) == tested
+    (first, first_chosen), (second, second_chosen) = models
+    assert first_chosen == second_chosen
+    torch.testing.assert_close(
+        *((model.network.state_dict(), vars(model.scaler)) for model in (first, second)), rtol=0, atol=0, equal_nan=True
+    )
 
 
 def test_every_parameter_gets_a_gradient(method):

@@ -57,7 +57,7 @@ def test_a_version_1_run_folder_opens_whole_and_runs_again(cli):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda meta, _: meta.update(format_version="3"), "version 3 is newer than 2. Upgrade"),
+        (lambda meta, _: meta.update(format_version="4"), "version 4 is newer than 3. Upgrade"),
         (lambda meta, _: meta.pop("format"), "not written by physiofuse"),
         (lambda _, about: about.update(method="this"), "uses the method 'this'"),
         (lambda _, about: about["settings"].update(_target_="os.system"), "_target_ is not a setting"),

@@ -1,47 +1,47 @@
-"""Missing keys, moved classes and changed defaults: the mechanisms that later releases lean on."""
+"""The chain that brings stored configs forward, and the defaults under which old work resumes."""
 
 import json
 
 import pytest
 
-from physiofuse.experiments.config import Config
+from physiofuse import PhysiofuseError
+from physiofuse.experiments.config import Config, config_of, for_resuming
 from physiofuse.experiments.overrides import Command
-from physiofuse.support import releases
+from physiofuse.support.releases import CONFIG_VERSION
 from tests.support import ROOT, configure
 
-COMPOSED = json.loads((ROOT / "tests/fixtures/version_1/configs.json").read_text())
+
+def as_stored(composed):
+    """A run stores each class under the path of the module that defines it."""
+    paths = config_of(composed).to_dict()
+    return composed | {key: composed[key] | {"_target_": paths[key]["_target_"]} for key in ("data", "method")}
 
 
-def config_of(values):
-    return Config.from_dict({key: value for key, value in values.items() if key != "sweep"})
+COMPOSED = {
+    (version, line): values
+    for version in (1, 2)
+    for line, values in json.loads((ROOT / f"tests/fixtures/version_{version}/configs.json").read_text()).items()
+}
 
 
-@pytest.mark.parametrize("line", COMPOSED)
-def test_the_released_defaults_are_kept_for_every_experiment(line):
-    command = Command.of([*line.split(), "cache_dir=null"])
-    found = [command, *command.as_released()][-1].compose()
-    assert config_of(found).differences(config_of(COMPOSED[line]).identity()) == []
-    assert found.get("sweep") == COMPOSED[line].get("sweep")
+@pytest.mark.parametrize(("version", "line"), COMPOSED)
+def test_a_released_command_resumes_under_the_defaults_of_its_release(version, line):
+    stored = as_stored(COMPOSED[version, line])
+    found = for_resuming(Command.of([*line.split(), "cache_dir=null"]), stored).compose()
+    assert config_of(found).differences(stored) == []
+    assert found.get("sweep") == stored.get("sweep")
 
 
-@pytest.mark.parametrize("line", [line for line in COMPOSED if "paper/" in line])
-def test_the_papers_settings_have_not_changed(line):
-    assert configure(line).differences(config_of(COMPOSED[line]).identity()) == []
+@pytest.mark.parametrize(("version", "line"), [key for key in COMPOSED if "paper/" in key[1]])
+def test_the_papers_settings_have_not_changed(version, line):
+    assert configure(line).differences(as_stored(COMPOSED[version, line])) == []
 
 
-def test_a_missing_key_takes_the_released_behaviour_and_not_the_default(monkeypatch):
-    monkeypatch.setitem(releases.ADDED, "Method", {"hop_s": 0.25})
-    config = configure("experiment=baseline/logreg")
-    stored = config.to_dict()
-    del stored["method"]["hop_s"]
-    assert (Config.from_dict(stored).method.hop_s, config.method.hop_s) == (0.25, 1)
-    assert config.differences(stored) == ["method"]
-    assert configure("experiment=baseline/logreg", "method.hop_s=0.25").differences(stored) == []
-
-
-def test_a_class_that_moved_is_found_under_its_stored_path(monkeypatch):
-    config = configure("experiment=baseline/logreg")
-    stored = config.to_dict()
-    monkeypatch.setitem(releases.MOVED, "physiofuse.gone.Logreg", stored["method"]["_target_"])
-    stored["method"]["_target_"] = "physiofuse.gone.Logreg"
-    assert (Config.from_dict(stored).method, config.differences(stored)) == (config.method, [])
+def test_a_key_is_filled_in_only_for_a_config_from_before_it():
+    stored = configure("experiment=baseline/features").to_dict()
+    assert (stored["format_version"], stored["preprocess"].pop("context")) == (CONFIG_VERSION, "recording")
+    assert Config.from_dict({**stored, "format_version": 2}).preprocess.context == "trial"
+    with pytest.raises(PhysiofuseError, match=r"preprocess\.context is not set"):
+        Config.from_dict(stored)
+    with pytest.raises(PhysiofuseError, match="Upgrade physiofuse"):
+        Config.from_dict({**stored, "format_version": CONFIG_VERSION + 1})

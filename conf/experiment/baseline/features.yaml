@@ -4,3 +4,4 @@ defaults:
 name: baseline/features
 preprocess:
   heart_rate: null # the frames of an ECG or a pulse hold its rate, and more
+  context: recording

@@ -17,20 +17,24 @@ from optuna.trial import TrialState
 from physiofuse.evaluation.runs import Run, read_run
 from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.experiments import run as experiment
-from physiofuse.experiments.config import Config, readings
+from physiofuse.experiments.config import Config, config_of, for_new_work, for_resuming
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.overrides import Command, as_yaml
 from physiofuse.experiments.parallel import Workers
 from physiofuse.experiments.sweep.space import Sweep, overrides_of
 from physiofuse.experiments.sweep.study import SharedStudy, stored_identity
+from physiofuse.io.guard import check_output
 from physiofuse.io.output import write_csv, write_text
+from physiofuse.models.cache_keys import feature_key
 from physiofuse.signals.trial import trial_keys
-from physiofuse.support.errors import PhysiofuseError, counted, first_line, is_machine_fault, shown
+from physiofuse.support.errors import MachineFault, PhysiofuseError, counted, first_line, is_machine_fault, shown
 from physiofuse.support.progress import log
+from physiofuse.support.releases import changed_defaults
 from physiofuse.support.stopping import resumable
 from physiofuse.training.hardware import Trainer
 
 _HOME = Path("runs", "sweeps")
+_BEST = Path("experiment", "best.yaml")
 
 
 @dataclass(frozen=True)
@@ -44,12 +48,15 @@ class Result:
 
 def search(command: Command, folder: Path | None = None) -> Result:
     """Resume the study that `command` began, under whichever release's defaults, or else begin one."""
-    searches, folder = [Search(reading) for reading in readings(command)], folder or command.folder
-    for each in searches:
-        for candidate in [folder] if folder else sorted(_HOME.glob(f"{glob.escape(each.base.name)}-*")):
-            if (stored := stored_identity(candidate)) is not None and not each.differences(stored):
-                return each.run(candidate)
-    return searches[0].run(folder)
+    fresh, folder = Search(for_new_work(command)), folder or command.folder
+    for candidate in [folder] if folder else sorted(_HOME.glob(f"{glob.escape(fresh.base.name)}-*")):
+        stored = stored_identity(candidate)
+        if stored is None:
+            continue
+        begun = Search(for_resuming(command, stored)) if changed_defaults(stored) else fresh
+        if folder or not begun.differences(stored):
+            return begun.run(candidate)
+    return fresh.run(folder)
 
 
 class Search:
@@ -78,8 +85,10 @@ class Search:
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """The keys in which a study's identity is another than this search's."""
-        changed = self.base.differences(stored) + ["sweep"] * (stored.get("sweep") != self._space())
-        return changed or ["recordings"] * (stored.get("recordings") != self.corpus.digest)
+        changed = self.base.differences(stored)
+        if stored.get("sweep") != self._space():
+            changed.append("sweep")
+        return changed or self.corpus.differences(stored)
 
     def _space(self) -> dict[str, Any]:
         return self.sweep.model_dump(mode="json", exclude={"trials"})
@@ -88,11 +97,10 @@ class Search:
         try:
             return self._protocol(folds).splits(table, self.base.seed)
         except PhysiofuseError as error:
-            raise PhysiofuseError(f"Too little data to search: {str(error).partition('. ')[0]}. {remedy}.") from None
+            raise PhysiofuseError(f"Too little data to search: {error.cause}", remedy=remedy) from None
 
     def configure(self, more: Sequence[str]) -> Config:
-        values = self.command.compose(*more)
-        return Config.from_dict({key: value for key, value in values.items() if key != "sweep"})
+        return config_of(self.command.compose(*more))
 
     def run(self, folder: Path | None) -> Result:
         # A key that this experiment lacks fails now, not in every trial.
@@ -101,12 +109,18 @@ class Search:
             raise PhysiofuseError(f"This search would tune a leak. {leaks[0]}")
         searched = self.corpus.examples.table[~self._is_held(self.corpus)]
         self._checked_splits(searched, self.sweep.folds, "Lower sweep.folds")
-        identity = {**self.base.identity(), "sweep": self._space(), "recordings": self.corpus.digest}
+        identity = {**self.base.identity(), "sweep": self._space(), **self.corpus.identity}
         digest = hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:8]
         folder = folder or _HOME / f"{self.base.name}-{digest}"
+        check_output(folder / "trials.csv")
+        if not (folder / "study.log").exists() and (folder / _BEST).exists():
+            raise PhysiofuseError(
+                f"{shown(folder / _BEST)} exists, and is never overwritten. Set another hydra.run.dir."
+            )
         share = partial(SharedStudy, folder, identity, self.differences, self.base.seed, self.sweep.prune)
-        shared, how_to_resume = share(), "Repeat the command to resume."
+        how_to_resume = "Repeat the command to resume."
         with resumable(how_to_resume), self.base.parallel.workers(self.base.trainer, folder, how_to_resume) as workers:
+            shared = share()
             subjects = counted(len({subject for subject, *_ in self.held_out}), "subject")
             log.info(f"Working in {shown(folder)}, on {workers.where}")
             log.info(f"{len(self.held_out)} trials of {subjects} are held out")
@@ -148,9 +162,9 @@ class Search:
                 trial.set_user_attr("interrupted", True)
             study.tell(trial, state=TrialState.FAIL)
             if is_machine_fault(error):
-                raise PhysiofuseError(
+                raise MachineFault(
                     f"Trial {trial.number} with {' '.join(overrides)} ended: {first_line(error)}. It does not count, "
-                    "and the study stays open. Free the card or lower parallel.jobs, and repeat the command."
+                    "and the study stays open. Free some memory or disk space, or lower parallel.jobs."
                 ) from None
             outcome = f"failed ({first_line(error)})"
         else:
@@ -169,11 +183,11 @@ class Search:
                     predictions = fitter.evaluate(split, fitter.loop(number)).tables["predictions"]
                     if predictions.isna().any(axis=None):
                         return np.nan
-                    totals = totals + corpus.task.statistics(predictions).sum(axis=0)
-            trial.report(float(corpus.task.score(totals)), fold)
+                    totals = totals + corpus.task.scoring.statistics(predictions).sum(axis=0)
+            trial.report(float(corpus.task.scoring.score(totals)), fold)
             if fold < self.sweep.folds - 1 and trial.should_prune():
                 raise optuna.TrialPruned
-        return float(corpus.task.score(totals))
+        return float(corpus.task.scoring.score(totals))
 
     def _choose(self, study: optuna.Study) -> None:
         """From here on the study is closed: more trials would be chosen with the held-out score in mind."""
@@ -187,7 +201,7 @@ class Search:
             log.info("This sweep has finished, and its held-out rows are used up. Its result stands as it was.")
             return read_run(folder / "winner")
         config = self.configure(overrides_of(study.trials[study.user_attrs["winner"]].params))
-        write_text(folder / "experiment" / "best.yaml", _experiment_file(config))
+        write_text(folder / _BEST, _experiment_file(config))
         corpus = self._corpus(config)
         note = "Settings were searched without the test rows, which were scored once."
         splits = config.protocol.holdout(corpus.examples.table, self._is_held(corpus), config.seed)
@@ -195,7 +209,7 @@ class Search:
 
     def _corpus(self, config: Config) -> Corpus:
         def inputs(each: Config) -> tuple[object, ...]:
-            return each.data, each.preprocess, each.calibration, each.method.segment_s, each.method.feature_key()
+            return each.data, each.preprocess, each.calibration, each.method.segment_s, feature_key(each.method)
 
         if inputs(config) != inputs(self.base):
             return experiment.read_corpus(config, quiet=True)
@@ -232,6 +246,7 @@ def _experiment_file(config: Config) -> str:
     values = config.to_dict()
     content = {
         "defaults": [{"override /method": None}],
+        "format_version": values["format_version"],
         "name": f"{config.name}_best",
         "data": {"modalities": values["data"]["modalities"]},
         **{

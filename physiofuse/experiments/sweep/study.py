@@ -1,5 +1,7 @@
 """An Optuna study in a folder, which any number of workers share and any of them can resume."""
 
+import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,30 +13,56 @@ from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
 from physiofuse.evaluation.runs import Differences
+from physiofuse.io.output import write_text
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.training.loop import derive_seed
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class _JournalLock:
-    """Optuna's own lock outlives a killed worker for half a minute. The system releases this one at once."""
+    """Optuna takes this before each write. Its own lock would outlive a killed worker for half a minute."""
 
-    def __init__(self, path: Path) -> None:
-        self.lock = FileLock(path)
+    def __init__(self, folder: Path) -> None:
+        self.lock, self.journal = FileLock(folder / ".locks" / "journal"), folder / "study.log"
 
     def acquire(self) -> bool:
-        return bool(self.lock.acquire())
+        """Also drops the half line that a full disk leaves, which the next entry would be appended to."""
+        self.lock.acquire()
+        with self.journal.open("r+b") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - 1))
+            if file.read() not in (b"", b"\n"):
+                file.seek(0)
+                file.truncate(file.read().rfind(b"\n") + 1)
+        return True
 
     def release(self) -> None:
         self.lock.release()
+
+
+def _mend_torn_lines(journal: Path) -> None:
+    """Release 0.2 appended to the half line that a full disk left. Keep the whole entry at the end of such a line."""
+    start, text = '{"op_code"', journal.read_text(encoding="utf-8", errors="replace")
+    if not start.startswith(text[: len(start)]):
+        raise PhysiofuseError(f"{shown(journal)} is no study, and is never overwritten. Choose another hydra.run.dir.")
+    *lines, _ = text.split("\n")
+    mended = [line[max(0, line.rfind(start)) :] for line in lines]
+    try:
+        json.loads(f"[{','.join(mended)}]")
+    except ValueError:
+        raise PhysiofuseError(f"{shown(journal)} is damaged. Restore it, or choose another hydra.run.dir.") from None
+    if mended != lines:
+        write_text(journal, "".join(f"{line}\n" for line in mended))
 
 
 def open_study(folder: Path) -> optuna.Study:
     """The study in `folder`, created if there is none."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     (folder / ".locks").mkdir(parents=True, exist_ok=True)
-    lock: Any = _JournalLock(folder / ".locks" / "journal")
+    lock: Any = _JournalLock(folder)
+    if (folder / "study.log").exists():
+        with lock.lock:
+            _mend_torn_lines(folder / "study.log")
     storage = JournalStorage(JournalFileBackend(str(folder / "study.log"), lock))
     study = optuna.create_study(storage=storage, study_name="sweep", direction="maximize", load_if_exists=True)
     if (version := study.user_attrs.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:

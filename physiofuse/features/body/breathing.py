@@ -20,7 +20,7 @@ def breaths(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
         irregularities.append(np.log(of_events(middles, np.abs(departures), times, 6) + 0.02))
     wave = bandpass(signal.data, signal.sfreq, 0.05, 1.0, order=2)
     return {
-        "log rate": np.concatenate(rates),
-        "log irregularity": np.concatenate(irregularities),
-        "log depth": log_size_at(wave, signal.sfreq, times, 2, 1e-10),
+        "log_rate@1": np.concatenate(rates),
+        "log_irregularity@1": np.concatenate(irregularities),
+        "log_depth@1": log_size_at(wave, signal.sfreq, times, 2, 1e-10),
     }

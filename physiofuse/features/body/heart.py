@@ -29,10 +29,10 @@ def _rhythm(beats: Beats, times: np.ndarray) -> dict[str, np.ndarray]:
     jumps = of_events(beats.times[1:-1][pairs], np.abs(np.diff(beats.intervals))[pairs], times, 4)
     spread = np.sqrt(of_events(middles, departures**2, times, 4).clip(min=0) + 1e-5)
     return {
-        "log rate": np.log(60 / of_events(middles, intervals, times, 1.5)),
-        "log successive difference": np.log(np.where(np.isnan(jumps), spread, jumps) + 0.003),
-        "log spread of intervals": np.log(spread),
-        "share of trusted beats": beats.cover(times, 6)[None],
+        "log_rate@1": np.log(60 / of_events(middles, intervals, times, 1.5)),
+        "log_mean_successive_difference@1": np.log(np.where(np.isnan(jumps), spread, jumps) + 0.003),
+        "log_sdnn@1": np.log(spread),
+        "trusted_beat_share@1": beats.cover(times, 6)[None],
     }
 
 
@@ -44,15 +44,15 @@ def _shape(signal: Signal, beats: Beats, times: np.ndarray) -> dict[str, np.ndar
     rises = around(slope(wave, signal.sfreq), signal.sfreq, onsets, np.zeros(1))[:, 0]
     heights, (first, second, third) = np.ptp(waves, axis=1) + 1e-30, fft.rfft(waves)[:, 1:4].T
     per_beat = {
-        "log height": np.log(heights),
-        "log steepness": np.log(np.abs(rises) / heights + 0.1),
-        "log second harmonic": np.log(np.abs(second) / (np.abs(first) + 1e-30) + 0.02),
-        "log third harmonic": np.log(np.abs(third) / (np.abs(first) + 1e-30) + 0.02),
-        "peakedness": np.sign(rises) * np.cos(np.angle(second * first.conj() ** 2)),
+        "log_height@1": np.log(heights),
+        "log_steepness@1": np.log(np.abs(rises) / heights + 0.1),
+        "log_second_harmonic@1": np.log(np.abs(second) / (np.abs(first) + 1e-30) + 0.02),
+        "log_third_harmonic@1": np.log(np.abs(third) / (np.abs(first) + 1e-30) + 0.02),
+        "peakedness@1": np.sign(rises) * np.cos(np.angle(second * first.conj() ** 2)),
     }
     return {name: of_events(onsets + intervals / 2, values, times, 3) for name, values in per_beat.items()}
 
 
 def _masked(measures: dict[str, np.ndarray], beats: Beats, times: np.ndarray) -> dict[str, np.ndarray]:
-    poor = within(times, beats.poor) | np.isnan(measures["log rate"])
+    poor = within(times, beats.poor) | np.isnan(measures["log_rate@1"])
     return {name: np.where(poor, np.nan, values) for name, values in measures.items()}

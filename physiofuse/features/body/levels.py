@@ -8,14 +8,14 @@ from physiofuse.signals.trial import Signal
 
 
 def rate(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
-    """Of the logarithm of a heart rate."""
+    """Level, slope and variability of log heart rate at `times`, each `(channels, times)`."""
     return _course(np.log(signal.data.clip(min=20)), signal.sfreq, times, 2, 3e-3)
 
 
 def temperature(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
-    """What varies quickly in it is the sensor's, not the skin's."""
+    """Level and slope of skin temperature. Quick variation comes from the sensor, so it is left out."""
     course = _course(signal.data, signal.sfreq, times, 4, 2e-3)
-    return {name: course[name] for name in ("level", "slope")}
+    return {name: course[name] for name in ("level@1", "slope@1")}
 
 
 def saturation(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
@@ -27,10 +27,10 @@ def general(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
     data, sfreq = signal.data.astype(np.float64), signal.sfreq
     middle, trend = smooth(data, sfreq, 0.3), smooth(data, sfreq, 2)
     return {
-        "level": mean_at(data, sfreq, times, 0.5),
-        "slope": at(slope(trend, sfreq), sfreq, times),
-        "log slow variation": log_size_at(middle - trend, sfreq, times, 1.5, 1e-10),
-        "log quick variation": log_size_at(data - middle, sfreq, times, 0.5, 1e-10),
+        "level@1": mean_at(data, sfreq, times, 0.5),
+        "slope@1": at(slope(trend, sfreq), sfreq, times),
+        "log_slow_variation@1": log_size_at(middle - trend, sfreq, times, 1.5, 1e-10),
+        "log_quick_variation@1": log_size_at(data - middle, sfreq, times, 0.5, 1e-10),
     }
 
 
@@ -38,7 +38,7 @@ def _course(data: np.ndarray, sfreq: float, times: np.ndarray, sigma_s: float, s
     """Changes count linearly up to `small` a second, and by their logarithm beyond."""
     trend = smooth(data, sfreq, sigma_s)
     return {
-        "level": mean_at(data, sfreq, times, 0.5),
-        "slope": np.arcsinh(at(slope(trend, sfreq), sfreq, times) / small),
-        "log variation": log_size_at(data - trend, sfreq, times, sigma_s, small),
+        "level@1": mean_at(data, sfreq, times, 0.5),
+        "slope@1": np.arcsinh(at(slope(trend, sfreq), sfreq, times) / small),
+        "log_variation@1": log_size_at(data - trend, sfreq, times, sigma_s, small),
     }

@@ -15,18 +15,18 @@ def envelope(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
     wave = bandpass(data, sfreq, 10, None) if sfreq >= 50 else data
     size, rectified = log_size_at(wave, sfreq, times, 0.4, _FLOOR), smooth(np.abs(wave), sfreq, 0.05)
     return {
-        "log envelope": size,
-        "log burstiness": log_size_at(rectified, sfreq, times, 0.4, _FLOOR) - size,
-        "log mean frequency": log_size_at(slope(wave, 1), sfreq, times, 0.4, _FLOOR) - size,
-        "log slow size": log_size_at(smooth(data, sfreq, 0.02) - smooth(data, sfreq, 0.2), sfreq, times, 0.4, _FLOOR),
+        "log_envelope@1": size,
+        "log_burstiness@1": log_size_at(rectified, sfreq, times, 0.4, _FLOOR) - size,
+        "log_mean_frequency@1": log_size_at(slope(wave, 1), sfreq, times, 0.4, _FLOOR) - size,
+        "log_slow_size@1": log_size_at(smooth(data, sfreq, 0.02) - smooth(data, sfreq, 0.2), sfreq, times, 0.4, _FLOOR),
     }
 
 
 def eyes(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
     sfreq, data = signal.sfreq, signal.data.astype(np.float64)
-    sigmas = {"gaze": (0.15, 1.0), "blinks": (0.03, 0.15), "saccades": (0.0, 0.03)}
+    sigmas = {"gaze": (0.15, 1.0), "blink": (0.03, 0.15), "saccade": (0.0, 0.03)}
     return {
-        f"log size of {name}": log_size_at(
+        f"log_{name}_size@1": log_size_at(
             smooth(data, sfreq, fine) - smooth(data, sfreq, wide), sfreq, times, 0.5, _FLOOR
         )
         for name, (fine, wide) in sigmas.items()
@@ -36,7 +36,7 @@ def eyes(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
 def movement(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
     sfreq, data = signal.sfreq, signal.data.astype(np.float64)
     return {
-        "posture": mean_at(data, sfreq, times, 0.5),
-        "log slow movement": log_size_at(smooth(data, sfreq, 0.25) - smooth(data, sfreq, 2), sfreq, times, 1, 1e-3),
-        "log quick movement": log_size_at(data - smooth(data, sfreq, 0.25), sfreq, times, 0.5, 1e-3),
+        "posture@1": mean_at(data, sfreq, times, 0.5),
+        "log_slow_movement@1": log_size_at(smooth(data, sfreq, 0.25) - smooth(data, sfreq, 2), sfreq, times, 1, 1e-3),
+        "log_quick_movement@1": log_size_at(data - smooth(data, sfreq, 0.25), sfreq, times, 0.5, 1e-3),
     }

@@ -21,16 +21,16 @@ def conductance(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
     change, level = slope(clean, _HZ), np.abs(tonic) + _LOW_US
     phasic = log_size_at(clean - tonic, _HZ, times, 1.5, 1e-3)
     return {
-        "log tonic level": np.arcsinh(at(tonic, _HZ, times) / _LOW_US),
-        "relative tonic slope": np.arcsinh(at(slope(tonic, _HZ) / level, _HZ, times) / 1e-3),
-        "slope": np.arcsinh(mean_at(change, _HZ, times, 0.5) / 5e-3),
-        "log phasic size": phasic,
-        "log relative phasic size": phasic - np.log(at(level, _HZ, times)),
-        "log rise": np.log(mean_at(change.clip(min=0), _HZ, times, 1) + 3e-4),
-        "log fall": np.log(mean_at((-change).clip(min=0), _HZ, times, 1) + 3e-4),
-        "log noise": log_size_at(data - clean, _HZ, times, 1.5, 3e-4),
-        "root of responses per second": _responses(clean, times, 0.01),
-        "root of large responses per second": _responses(clean, times, 0.05),
+        "log_scl@1": np.arcsinh(at(tonic, _HZ, times) / _LOW_US),
+        "relative_scl_slope@1": np.arcsinh(at(slope(tonic, _HZ) / level, _HZ, times) / 1e-3),
+        "slope@1": np.arcsinh(mean_at(change, _HZ, times, 0.5) / 5e-3),
+        "log_phasic_size@1": phasic,
+        "log_relative_phasic_size@1": phasic - np.log(at(level, _HZ, times)),
+        "log_rise@1": np.log(mean_at(change.clip(min=0), _HZ, times, 1) + 3e-4),
+        "log_fall@1": np.log(mean_at((-change).clip(min=0), _HZ, times, 1) + 3e-4),
+        "log_noise@1": log_size_at(data - clean, _HZ, times, 1.5, 3e-4),
+        "root_scr_rate@1": _responses(clean, times, 0.01),
+        "root_large_scr_rate@1": _responses(clean, times, 0.05),
     }
 
 

@@ -15,9 +15,8 @@ from physiofuse.alignment.lags import merge_paths
 from physiofuse.alignment.warping import on_host
 from physiofuse.features.body import timing
 from physiofuse.features.examples import Examples
-from physiofuse.features.frames import Bands
 from physiofuse.features.topomap import Topomap, mappable, project
-from physiofuse.features.video import Video, peripheral_frames, video_frames
+from physiofuse.features.video import Video, eeg_frames, peripheral_frames
 from physiofuse.methods.aligned_fusion import coupling
 from physiofuse.methods.aligned_fusion.aligner import Aligner, AlignerSettings
 from physiofuse.methods.aligned_fusion.network import (
@@ -26,7 +25,8 @@ from physiofuse.methods.aligned_fusion.network import (
     pack_fused,
 )
 from physiofuse.methods.aligned_fusion.sequences import TIMING, Sequences, timing_view
-from physiofuse.methods.base import Method, Tables
+from physiofuse.methods.base import Tables
+from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.nn.fusion import MaskedFusion
 from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.signals.channels import Modality
@@ -38,16 +38,14 @@ from physiofuse.training.packed import Packed
 _SPANS_AT_ONCE = 16
 
 
-class AlignedFusion(Method):
+class AlignedFusion(MeasuredMethod):
     """`conf/method/aligned_fusion.yaml` explains the settings."""
 
     name: ClassVar[str] = "aligned_fusion"
-    feature_settings: ClassVar[frozenset[str]] = frozenset({"bands", "montage", "with_level", "frames", "fusion"})
+    feature_settings: ClassVar[frozenset[str]] = MeasuredMethod.feature_settings | {"with_level", "frames", "fusion"}
 
     fusion: Literal["aligned", "basic", "random"]
     frames: Literal["body", "spectra"]
-    bands: Bands
-    montage: str | None
     image_size: Annotated[int, Field(ge=4, le=256)]
     with_level: tuple[Modality, ...]
     hidden: PositiveInt
@@ -74,19 +72,15 @@ class AlignedFusion(Method):
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
         if self.frames == "spectra":
             return {modality: self._spectra(trial, modality) for modality in trial.signals}
-        features = {
-            m: video_frames(trial, m, self.window_s, self.hop_s, self.bands, self.montage) for m in trial.signals
-        }
+        features = super().features(trial)
         if self.fusion == "aligned" and len(features) > 1:
-            centres = np.arange(len(next(iter(features.values())))) * self.hop_s + self.window_s / 2
+            centres = self.frame_times(trial)
             for modality, signal in trial.signals.items():
                 if modality in timing.KINDS:
                     features[modality + TIMING] = timing.beat_frames(signal, modality, centres)
                 elif modality == "eeg":
                     bands = timing.narrow_bands(signal.sfreq, self.window_s)
-                    features["eeg" + TIMING] = video_frames(
-                        trial, "eeg", self.window_s, self.hop_s, bands, self.montage
-                    )
+                    features["eeg" + TIMING] = eeg_frames(trial, self.window_s, self.hop_s, bands, self.montage)
                 else:
                     features[modality + TIMING] = self._spectra(trial, modality)
         return features
@@ -94,7 +88,7 @@ class AlignedFusion(Method):
     def _spectra(self, trial: Trial, modality: str) -> np.ndarray:
         signal = trial.signals[modality]
         if modality == "eeg" and mappable(signal.channels, self.montage):
-            return video_frames(trial, modality, self.window_s, self.hop_s, self.bands, self.montage)
+            return self.measured(trial, modality)
         return peripheral_frames(self.windows(trial, modality), signal.sfreq, with_level=modality in self.with_level)
 
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
