@@ -56,7 +56,7 @@ def cell(root: Path, out: Path, data: str, row: str) -> str:
             runs.append(read_run(folder))
         elif row in (TIME, MOVEMENT):
             config = configure(Command.of([*common, f"seed={seed}"]))
-            controls = confounds(read_corpus(config), config.data, config.preprocess, FeatureCache(config.cache_dir))
+            controls = confounds(read_corpus(config), config.data, FeatureCache(config.cache_dir))
             runs.append(run(config, folder, controls[row]))
         else:
             runs.append(physiofuse.train(*common, f"seed={seed}", folder=folder))

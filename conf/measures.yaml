@@ -15,3 +15,4 @@ measures: # of every other modality, as NAME@VERSION. docs/methods.md explains t
   temp: [level@1, slope@1]
   spo2: [level@1, slope@1, log_variation@1]
   other: [level@1, slope@1, log_slow_variation@1, log_quick_variation@1] # fnirs, pupil and aux_NAME
+own_measures: {} # as in +method.own_measures.eda.NAME=my_module.my_function; see docs/extending.md

@@ -2,6 +2,7 @@ defaults:
   - _self_
   - data: simulated
   - method: aligned_fusion
+  - loss: usual
   - protocol: subject_kfold
   - trainer: default
   - parallel: none

@@ -7,7 +7,18 @@ from typing import Any
 from physiofuse.support.errors import PhysiofuseError
 
 __version__ = version("physiofuse")
-__all__ = ["Model", "PhysiofuseError", "Signal", "Trial", "audit", "load", "read_recording", "sync", "train"]
+__all__ = [
+    "Model",
+    "PhysiofuseError",
+    "Signal",
+    "Trial",
+    "audit",
+    "data_module",
+    "load",
+    "read_recording",
+    "sync",
+    "train",
+]
 
 # Imported on first use, so that `import physiofuse` does not wait for torch.
 _HOMES = {
@@ -15,6 +26,7 @@ _HOMES = {
     "Signal": "signals.trial",
     "Trial": "signals.trial",
     "audit": "experiments.auditing",
+    "data_module": "experiments.loaders",
     "load": "models.checkpoint",
     "read_recording": "io.recording",
     "sync": "clocks.matching",

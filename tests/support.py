@@ -9,6 +9,9 @@ from pathlib import Path
 
 import edfio
 import numpy as np
+import torch
+from hydra.utils import instantiate
+from omegaconf import OmegaConf
 
 from physiofuse import Signal, Trial
 from physiofuse.datasets import Dataset
@@ -18,6 +21,7 @@ from physiofuse.preprocessing.pipeline import formats_of
 
 ROOT = Path(__file__).parent.parent
 METHODS = sorted(path.stem for path in (ROOT / "conf/method").glob("*.yaml"))
+NETWORKS = sorted(path.stem for path in (ROOT / "conf/network").glob("*.yaml"))
 SITES = ("Fp1", "Fp2", "F7", "F8", "C3", "Cz", "C4", "P7", "P8", "O1", "O2")
 TINY_DATA = ("data.n_subjects=4", "data.n_trials=4", "data.duration_s=8", "data.modalities=[eeg,emg,hr]")
 SMALLER = {"sst_emotionnet": ("method.image_size=8", "method.sfreq=8", "method.growth=4")}
@@ -26,6 +30,20 @@ QUICK = ("protocol.folds=2", "trainer.max_epochs=2")
 
 def configure(*overrides, **replacements):
     return configure_command(Command.of(overrides)).replace(**replacements)
+
+
+def fusion_network(name, widths, n_outputs=2, **changes):
+    """A built-in network, made from its YAML file alone."""
+    return instantiate(OmegaConf.load(ROOT / f"conf/network/{name}.yaml"), _partial_=True, **changes)(widths, n_outputs)
+
+
+def fusion_batch(widths, lengths=(9, 5, 12, 7), seed=0):
+    """Random frames and masks, with padding, and a tenth of the other steps masked."""
+    generator = torch.Generator().manual_seed(seed)
+    is_inside = torch.arange(max(lengths)) < torch.tensor(lengths)[:, None]
+    masks = {name: is_inside & (torch.rand(is_inside.shape, generator=generator) > 0.1) for name in widths}
+    frames = {name: torch.randn(*is_inside.shape, width, generator=generator) for name, width in widths.items()}
+    return {name: frames[name] * masks[name][..., None] for name in widths}, masks
 
 
 def prepare(trial, *overrides, modalities=None):

@@ -1,20 +1,21 @@
 defaults:
   - /measures@_here_
+  - /network@_global_.network: ensemble
   - _self_
 _target_: physiofuse.methods.aligned_fusion.AlignedFusion
 fusion: aligned # aligned: along DTW paths. basic: at equal times. random: each modality shuffled
-frames: body # body: measures such as beat rate, for an ensemble that takes masks. spectra: the paper's, for its CNNs
+reshuffle: true # for random: anew in each training step, as in the paper; false keeps one order
+frames: body # body: measures such as beat rate. spectra: the paper's
 window_s: 2.0
 hop_s: 0.5
 segment_s: 10.0 # one example; null takes whole trials
 image_size: 8
 with_level: [hr, eda, temp, fnirs] # slow signals, whose spectra hold their level too. With frames=body, only the aligner reads spectra
-hidden: 32 # the width of each LSTM
-dropout: 0.25
-# For frames=body:
-members: 1 # BiLSTMs in the ensemble, beside four perceptrons for each, and a linear classifier
 offset: 0.7 # in training, shift each example's levels at random, by this share of how much people differ
 modality_dropout: 0.15 # in training, the chance that an example loses a modality
+hidden: null # these three set the argument of that name in any network that has it, unless the command sets network.NAME
+dropout: null
+members: null
 
 aligner:
   kind: deep_cca # or soft_dtw, which trains on expected paths; or ctw, which is linear

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from unittest.mock import patch
 
@@ -24,7 +25,7 @@ def main(arguments: Sequence[str]) -> None:
     arguments = quote_paths(arguments, multirun=bool({"-m", "--multirun"} & set(arguments)))
     # Hydra reads sys.argv, and without this variable prints a traceback where we want the exception.
     with (
-        patch.object(sys, "argv", ["physiofuse train", *arguments]),
+        patch.object(sys, "argv", ["physiofuse train", *_overrides_first(arguments)]),
         patch.dict(os.environ, HYDRA_FULL_ERROR="1"),
         short_errors(arguments),
     ):
@@ -32,6 +33,18 @@ def main(arguments: Sequence[str]) -> None:
             hydra.main(str(resource("conf")), "train", version_base="1.3")(job)()
         except _Mistake as mistake:
             raise mistake.args[0] from None
+
+
+def _overrides_first(arguments: Sequence[str]) -> list[str]:
+    """Hydra's parser takes no overrides on both sides of a flag."""
+    overrides, flags = [], []
+    for before, argument in pairwise(["", *arguments]):
+        is_path = before in ("--config-dir", "--config-path", "--config-name", "-cd", "-cp", "-cn")
+        if not is_path and (argument.startswith("~") or ("=" in argument and not argument.startswith("-"))):
+            overrides.append(argument)
+        else:
+            flags.append(argument)
+    return overrides + flags
 
 
 class _Mistake(BaseException):

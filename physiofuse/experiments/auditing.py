@@ -95,7 +95,7 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     fitters = {data: experiment.new_fitter(config, corpus, workers.trainer) for data, corpus in corpora.items()}
     cells = [(unit, data) for unit in protocols for data in corpora]
     for data, corpus in confounds(real, config.data, FeatureCache(config.cache_dir)).items():
-        fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None)
+        fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None, loss=None)
         cells += [(unit, data) for unit in protocols if unit != "windows"]
     cells.sort(key=lambda cell: list(protocols).index(cell[0]))
 

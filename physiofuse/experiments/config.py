@@ -17,8 +17,10 @@ from physiofuse.experiments.parallel import Parallel
 from physiofuse.methods.base import Method
 from physiofuse.models.finetuning import Finetune
 from physiofuse.models.scaling import Scaling
+from physiofuse.nn.parts import Loss
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.support.errors import PhysiofuseError, first_line
+from physiofuse.support.importing import importing_allowed
 from physiofuse.support.releases import CONFIG_VERSION, changed_defaults, upgraded
 from physiofuse.support.resources import resource
 from physiofuse.support.settings import Settings, UserPath
@@ -41,6 +43,7 @@ class Config(Settings):
     preprocess: Preprocess
     method: SerializeAsAny[Method]
     protocol: Protocol
+    loss: Loss | None
     optimizer: Optimizer
     trainer: Trainer
     parallel: Parallel
@@ -58,7 +61,9 @@ class Config(Settings):
                 "Upgrade physiofuse."
             )
         data, method = _class_of(values.get("data"), "data", Dataset), _class_of(values.get("method"), "method", Method)
-        values = upgraded(values, data.lineage() | method.lineage())
+        values = upgraded(_network_into_method(values), data.lineage() | method.lineage())
+        if "network" in values["method"] and "network" not in method.model_fields:
+            raise PhysiofuseError(f"{method.name} has its own network. The network keys are for aligned_fusion.")
         groups: dict[str, type[Settings]] = {
             "preprocess": Preprocess,
             "protocol": Protocol,
@@ -69,8 +74,13 @@ class Config(Settings):
             "finetune": Finetune,
         }
         parts: dict[str, Any] = {key: kind.parse(values.get(key), key) for key, kind in groups.items()}
-        parts["data"] = _instantiate(data, values["data"], "data")
-        parts["method"] = _instantiate(method, values["method"], "method")
+        with importing_allowed():
+            parts["data"] = _instantiate(data, values["data"], "data")
+            parts["method"] = _instantiate(method, values["method"], "method")
+            is_usual = values.get("loss") in (None, {"_target_": None})
+            parts["loss"] = None if is_usual else Loss.parse(values["loss"], "loss")
+        if parts["loss"] and parts["optimizer"].label_smoothing:
+            raise PhysiofuseError("optimizer.label_smoothing belongs to the usual loss. Set it to 0 for another.")
         if not parts["method"].supervised:
             parts["data"] = parts["data"].without_labels()
         # A key that starts with an underscore exists only for other keys to refer to.
@@ -98,7 +108,7 @@ class Config(Settings):
         values = {"format_version": CONFIG_VERSION, **self.model_dump(mode="json")}
         for key in ("data", "method"):
             values[key] = {"_target_": _path_of(getattr(self, key)), **values[key]}
-        return values
+        return _network_beside_method({**values, "loss": values["loss"] or {"_target_": None}})
 
     def identity(self) -> dict[str, Any]:
         """The values that decide the results. A run or a sweep resumes only under the same."""
@@ -111,16 +121,17 @@ class Config(Settings):
         No class that `stored` names is imported.
         """
         same = [key for key in ("data", "method") if _target_of(stored.get(key)) == _path_of(getattr(self, key))]
-        return upgraded(stored, {name for key in same for name in getattr(self, key).lineage()})
+        classes = {name for key in same for name in getattr(self, key).lineage()}
+        return _network_beside_method(upgraded(_network_into_method(stored), classes))
 
     def differences(self, stored: Mapping[str, Any]) -> list[str]:
         """The keys in which the `identity` that any release stored differs from this config's."""
-        theirs = self.brought_forward(stored)
+        theirs = _network_into_method(self.brought_forward(stored))
         if isinstance(theirs.get("trainer"), dict):
             theirs["trainer"] |= ANYWHERE
         return [
             key
-            for key, mine in self.identity().items()
+            for key, mine in _network_into_method(self.identity()).items()
             if key != "format_version" and mine != _as_dumped(getattr(self, key), theirs.get(key))
         ]
 
@@ -208,11 +219,23 @@ def _class_of(values: Any, key: str, base: Any) -> Any:
 
 
 def _instantiate(kind: Any, values: Mapping[str, Any], key: str) -> Any:
-    settings = {name: value for name, value in values.items() if name != "_target_"}
-    if issubclass(kind, Method):
-        for name, path in kind.imports(settings).items():
-            _imported(f"{key}.{name}", path)
-    return kind.parse(settings, key)
+    return kind.parse({name: value for name, value in values.items() if name != "_target_"}, key)
+
+
+def _network_into_method(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Users write `network` beside `method`. It is a setting of the method, which a checkpoint stores with the rest."""
+    others = {key: value for key, value in values.items() if key != "network"}
+    if values.get("network") is not None and isinstance(values.get("method"), Mapping):
+        others["method"] = {**values["method"], "network": values["network"]}
+    return others
+
+
+def _network_beside_method(values: dict[str, Any]) -> dict[str, Any]:
+    method = dict(values.get("method") or {})
+    if "network" not in method:
+        return values
+    network = method.pop("network")
+    return {**values, "method": method, "network": network}
 
 
 def _target_of(values: Any) -> str | None:
@@ -225,7 +248,7 @@ def _path_of(part: Settings) -> str:
 
 def _as_dumped(like: Any, stored: Any) -> Any:
     """`stored` as the class of `like` would store it today, with that class's own defaults. None if it does not fit."""
-    if not isinstance(like, Settings) or not isinstance(stored, Mapping):
+    if not isinstance(like, Settings) or isinstance(like, Loss) or not isinstance(stored, Mapping):
         return stored
     target = {"_target_": stored["_target_"]} if "_target_" in stored else {}
     try:

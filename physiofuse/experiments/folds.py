@@ -18,7 +18,9 @@ from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
 from physiofuse.models.model import Model
 from physiofuse.models.scaling import Scaling, fit_scaler, subject_scalers
+from physiofuse.nn.parts import Loss
 from physiofuse.signals.trial import trial_keys
+from physiofuse.support.errors import PhysiofuseError
 from physiofuse.training.hardware import Placement, Trainer
 from physiofuse.training.loop import Loop, Optimizer, derive_seed
 
@@ -48,6 +50,7 @@ class Fitter:
     trainer: Trainer
     seed: int
     start: Start | None = None
+    loss: Loss | None = None
 
     @property
     def extractor(self) -> Extractor:
@@ -73,6 +76,7 @@ class Fitter:
             self.optimizer,
             self.trainer.model_dump() | self.placement.arguments(),
             derive_seed(self.seed, number),
+            loss=self.loss,
             **options,
         )
 
@@ -88,17 +92,23 @@ class Fitter:
             leaks.append("The checkpoint that training started from was itself trained on some of these recordings.")
         return leaks
 
-    def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
-        """A trained model, and what it chose on `validation`."""
+    def untrained(self, train: Examples, loop: Loop) -> Model:
+        """A model with its first weights, and with the scaler and the task of the `train` rows."""
         method, shapes, task = self.extractor.method, train.shapes, self.corpus.task.fitted(train.targets)
         torch.manual_seed(loop.seed)
         network = method.build(self.extractor.layout, shapes, len(task.outputs)).to(self.placement.device)
+        if self.loss and not list(network.parameters()):
+            raise PhysiofuseError(f"{method.name} is fitted by scikit-learn, which takes no other loss. Leave it out.")
         if self.start:
-            self.start.apply(network, self.extractor, task)
+            self.start.apply(network, self.extractor, shapes, task)
         scaler = fit_scaler(train, method) if self.scaling != "subject" else None
-        model = Model(self.extractor, shapes, task, network, scaler)
-        parts = (model.scaled(part.with_targets(task.encode(part.targets))) for part in (train, validation))
-        return model, method.fit(network, next(parts), next(parts), replace(loop, task=task))
+        return Model(self.extractor, shapes, task, network, scaler)
+
+    def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
+        """A trained model, and what it chose on `validation`."""
+        model = self.untrained(train, loop)
+        train, validation = model.to_learn(train), model.to_learn(validation)
+        return model, self.extractor.method.fit(model.network, train, validation, replace(loop, task=model.task))
 
     def evaluate(self, split: Split, loop: Loop) -> Outcome:
         """Fit on the training and validation rows, and predict the test rows without their labels."""

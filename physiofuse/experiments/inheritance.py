@@ -22,7 +22,11 @@ def inherit(
 
     def merged(key: str, stored: Any) -> Any:
         asked = _value_at(config, key)
-        if key in named:
+        if isinstance(stored, Mapping) and isinstance(asked, Mapping) and "_target_" in asked:
+            is_chosen = key in named or asked["_target_"] != _value_at(defaults, f"{key}._target_")
+            if is_chosen and asked["_target_"] != stored.get("_target_"):
+                return asked  # another class, which takes other arguments
+        elif key in named:
             return asked
         if isinstance(stored, Mapping) and isinstance(asked, Mapping):
             parts = {name: merged(f"{key}.{name}", stored.get(name, _ABSENT)) for name in {**stored, **asked}}

@@ -23,11 +23,13 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from physiofuse.experiments.inheritance import inherit
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown, suggestion
-from physiofuse.support.releases import CONFIG_VERSION
+from physiofuse.support.releases import CONFIG_VERSION, NETWORK_KEYS
 from physiofuse.support.resources import resource
 
 PLACES = ("cache_dir", "parallel", "logger")
 """The keys that change where a run works and reports, and none of its results."""
+
+_NO_NETWORK = "This method has its own network. network=NAME goes with experiment=aligned_fusion."
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
@@ -84,8 +86,12 @@ class Command:
             values = plain(_composed(self.config_name, overrides))
         if not self.folders:  # a user's own files may be of any age
             values["format_version"] = CONFIG_VERSION
+        named = Command(tuple(overrides)).keys
+        for key in NETWORK_KEYS:
+            if f"network.{key}" in named and key in values.get("method", ()):
+                values["method"][key] = None
         if self.inherited and self.config_name == "train":
-            inherit(values, self.inherited, self._defaults(), Command(tuple(overrides)).keys)
+            inherit(values, self.inherited, self._defaults(), named)
         return values
 
     def _defaults(self) -> dict[str, Any]:
@@ -93,7 +99,7 @@ class Command:
         choices = []
         for text in self.overrides:
             group, _, name = text.partition("=")
-            if group in ("experiment", "method", "sweep") and name in _options(group):
+            if group in ("experiment", "method", "network", "sweep") and name in _options(group):
                 choices.append(text)
         return Command(tuple(choices)).compose()
 
@@ -182,6 +188,8 @@ def short_errors(overrides: Sequence[str]) -> Iterator[None]:
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error)):
             raise PhysiofuseError(_unknown_key(unknown[1], overrides)) from None
+        if re.match(r"(In '.*': )?Could not override 'network", str(error)):
+            raise PhysiofuseError(_NO_NETWORK) from None
         if several := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
             raise PhysiofuseError(
                 f"{several[1]} gives several values. Write a list as [a,b], or run a grid with train -m."
@@ -208,6 +216,8 @@ def _unknown_key(key: str, overrides: Sequence[str]) -> str:
             keys = [*groups, *_keys(OmegaConf.to_container(hydra.compose("train", choices)))]
     except HydraException:
         return f"{key} is not a setting. Add --cfg job to list them."
+    if key.partition(".")[0] == "network" and not any(name.startswith("network.") for name in keys):
+        return _NO_NETWORK
     parent, _, leaf = key.rpartition(".")
     if parent in groups and (owners := [name for name in _options(parent) if _has(parent, name, leaf)]):
         return f"{key} is not a setting of the chosen {parent}. It goes with {parent}={' or '.join(owners)}."

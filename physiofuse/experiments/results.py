@@ -13,7 +13,7 @@ from physiofuse.evaluation.agreement import notes_on_means
 from physiofuse.evaluation.splits import Protocol
 from physiofuse.evaluation.tasks import described
 from physiofuse.experiments.folds import Fitter, Outcome
-from physiofuse.methods.base import Tables
+from physiofuse.methods.base import Describes, Summarises, Tables
 from physiofuse.models.scaling import NOTES
 
 _LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
@@ -30,9 +30,10 @@ def pool(
     corpus, method, layout = fitter.corpus, fitter.extractor.method, fitter.extractor.layout
     task, table = corpus.task, corpus.examples.table
     groups, titles = task.groups(corpus.examples.targets, 2)
-    tables |= method.describe(layout, replace(corpus.examples.with_targets(groups), classes=titles))
+    if isinstance(method, Describes):
+        tables |= method.describe(layout, replace(corpus.examples.with_targets(groups), classes=titles))
     planted = data.planted_lags()
-    reference = planted.get(next(iter(layout)), 0.0)
+    planted = {modality: lag - planted.get(next(iter(layout)), 0.0) for modality, lag in planted.items()}
     if corrections := list(map(asdict, corpus.findings.corrections)):
         tables["sync"] = pd.DataFrame(corrections)
     scores, notes = {}, protocol.notes(table, method.supervised)
@@ -44,7 +45,7 @@ def pool(
         "method": method.name,
         **described(task),
         **scores,
-        **method.summarise(tables, {modality: lag - reference for modality, lag in planted.items()}),
+        **(method.summarise(tables, planted) if isinstance(method, Summarises) else {}),
         "protocol": {
             "name": protocol.name,
             "leaks": fitter.leaks(protocol),

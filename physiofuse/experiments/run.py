@@ -84,7 +84,8 @@ def new_fitter(config: Config, corpus: Corpus, trainer: Trainer | None = None) -
     """`trainer` says where the workers compute, if not where the config does."""
     places = {key: getattr(trainer or config.trainer, key) for key in ANYWHERE}
     start = config.finetune.start(config.method)
-    return Fitter(corpus, config.scaling, config.optimizer, config.trainer.replace(**places), config.seed, start)
+    trainer = config.trainer.replace(**places)
+    return Fitter(corpus, config.scaling, config.optimizer, trainer, config.seed, start, config.loss)
 
 
 def run(

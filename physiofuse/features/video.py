@@ -1,15 +1,14 @@
 """Physio2Video (Liu et al., section III): every modality as a sequence of frames.
 
-EEG is stored as band powers and drawn as images by `Video`, on the device, which keeps the cache small.
+EEG is stored as band powers and drawn as images by `nn.encoders.Video`, on the device, which keeps the cache small.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from torch import Tensor, nn
 
 from physiofuse.features.frames import band_powers, cut, frame_count, spectrogram
-from physiofuse.features.topomap import Topomap, mappable
+from physiofuse.features.topomap import mappable
 from physiofuse.signals.trial import Trial
 
 _FRAMES_AT_ONCE = 512  # overlapping windows of a whole recording would take several times its memory
@@ -37,15 +36,3 @@ def eeg_frames(
         windows = cut(signal.data, signal.sfreq, min(count, first + _FRAMES_AT_ONCE), window_s, hop_s, first)
         parts.append(band_powers(windows, signal.sfreq, bands))
     return np.concatenate(parts)[..., mappable(signal.channels, montage) or slice(None)]
-
-
-class Video(nn.Module):
-    """Stored frames to the frames that an encoder sees, whose shape is `shape`."""
-
-    def __init__(self, stored: Sequence[int], topomap: Topomap | None) -> None:
-        super().__init__()
-        self.topomap = topomap
-        self.shape = (stored[0], topomap.size, topomap.size) if topomap else tuple(stored)
-
-    def forward(self, frames: Tensor) -> Tensor:
-        return self.topomap(frames) if self.topomap else frames

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from physiofuse.features.examples import Examples
 from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.nn.classical import Forest, KernelMap, Logistic
-from physiofuse.nn.summaries import summary, unmasked
+from physiofuse.nn.masking import frames_and_masks, mean_and_spread, nan_if_absent
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.training.feeding import batches
 from physiofuse.training.loop import Loop, device_of
@@ -39,8 +39,9 @@ class Committee(nn.Module):
 
     def summaries(self, batch: Batch) -> Tensor:
         """NaN for a modality that is masked throughout."""
-        parts = unmasked(batch, self.names).values()
-        return torch.cat([(summary(x, mask) / mask.amax(dim=1, keepdim=True)).flatten(1) for x, mask in parts], dim=1)
+        frames, masks = frames_and_masks(batch, self.names)
+        summaries = [nan_if_absent(mean_and_spread(frames[name], masks[name]), masks[name]) for name in self.names]
+        return torch.cat([summary.flatten(1) for summary in summaries], dim=1)
 
     def embed(self, batch: Batch) -> Tensor:
         return self.scaled(self.summaries(batch))

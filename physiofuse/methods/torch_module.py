@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from contextlib import ExitStack
 from typing import Any, ClassVar, Literal, Self
 
 import torch
@@ -11,19 +10,17 @@ from torch import Tensor, nn
 
 from physiofuse.methods.window_method import WindowMethod
 from physiofuse.nn.eegnet import EEGNet
+from physiofuse.nn.parts import module_class
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.support.errors import PhysiofuseError, first_line
-from physiofuse.support.importing import DottedPath, already_imported
+from physiofuse.support.importing import DottedPath
 from physiofuse.training.packed import Batch
 
 Supplied = Literal["n_chans", "n_times", "sfreq", "n_outputs"]
 
-# We import these ourselves, so their presence shows no consent of the user's. Some of their classes compile given text.
-_OURS = ("physiofuse", "torch", "torch_geometric", "torchmetrics", "pytorch_lightning", "lightning_fabric", "tslearn")
-
 
 class TorchModule(WindowMethod):
-    """`conf/torch_module.yaml` explains the settings. Parsing them imports nothing."""
+    """`conf/torch_module.yaml` explains the settings."""
 
     name: ClassVar[str] = "torch_module"
 
@@ -32,18 +29,9 @@ class TorchModule(WindowMethod):
     renamed: dict[Supplied, str]
     _kind: type[nn.Module] = PrivateAttr()
 
-    @classmethod
-    def imports(cls, values: Mapping[str, Any]) -> dict[str, str]:
-        return {"module": str(values.get("module"))}
-
     @model_validator(mode="after")
     def _find_class(self) -> Self:
-        kind = already_imported(self.module)
-        if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
-            raise ValueError(f"{self.module} is no subclass of torch.nn.Module")
-        if kind is not EEGNet and kind.__module__.partition(".")[0] in _OURS:
-            raise ValueError(f"{self.module} is a part, not a network of yours: wrap it in a class of your own")
-        self._kind = kind
+        self._kind = module_class(self.module)
         return self
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
@@ -71,29 +59,18 @@ class TorchModule(WindowMethod):
         if clashes := set(given) & set(self.arguments):
             raise ValueError(f"{min(clashes)} comes from the data, so it cannot be among the arguments")
         network = _Adapted(self._kind(**given, **self.arguments)).eval()
-        outputs, ran = supplied["n_outputs"], list[nn.Module]()
-        with ExitStack() as hooks, torch.no_grad():
-            for layer in network.modules():
-                if not isinstance(layer, torch.jit.ScriptModule):
-                    hooks.enter_context(layer.register_forward_hook(lambda layer, *_: ran.append(layer)))
+        outputs = supplied["n_outputs"]
+        with torch.no_grad():
             shape = tuple(network({"signals": torch.ones(2, supplied["n_chans"], supplied["n_times"])}).shape)
         if shape != (2, outputs):
             raise ValueError(f"a batch of 2 gave the shape {shape}, not (2, {outputs})")
         if outputs == 1 and not torch.empty(0).is_meta:
             _check_varies(network, supplied["n_chans"], supplied["n_times"])
-        names = {layer: name for name, layer in network.named_modules()}
-        heads = [each for each in ran if any(p.shape[:1] == (outputs,) for p in each.parameters(recurse=False))]
-        network.heads = [names[layer] for layer in heads[-1:] if layer is not network.module]
         for layer in network.modules():  # one that is drawn at random must be saved
             for name, buffer in list(layer.named_buffers(recurse=False)):
                 if not isinstance(layer, torch.jit.ScriptModule):
                     layer.register_buffer(name, buffer, persistent=True)
         return network.train()
-
-    def output_layers(self, network: nn.Module) -> list[str]:
-        assert isinstance(network, _Adapted)
-        layers = [name for name, _ in network.named_modules() if name.startswith("module.final_layer")]
-        return layers or network.heads or super().output_layers(network)
 
 
 def _check_varies(network: nn.Module, n_chans: int, n_times: int) -> None:
@@ -107,11 +84,11 @@ def _check_varies(network: nn.Module, n_chans: int, n_times: int) -> None:
 
 
 class _Adapted(nn.Module):
-    """A network that predicts at several times gets their mean. `heads` names the layer that gives the outputs."""
+    """A network that predicts at several times gets their mean."""
 
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
-        self.module, self.heads = module, list[str]()
+        self.module = module
 
     def forward(self, batch: Batch) -> Tensor:
         logits = self.module(batch["signals"])

@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from physiofuse.methods.base import Method
+from physiofuse.methods.framing import Framing
+from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import Preprocess
 from physiofuse.signals.trial import Trial
@@ -17,7 +18,7 @@ from physiofuse.support.settings import is_built_in
 _FOLDERS = ("signals", "cleaning", "preprocessing", "features", "recurrence", "methods", "models")
 
 
-def cache_key(trial: Trial, digests: Mapping[str, str], layout: Layout, preprocess: Preprocess, method: Method) -> str:
+def cache_key(trial: Trial, digests: Mapping[str, str], layout: Layout, preprocess: Preprocess, method: Framing) -> str:
     """`digests` has the digest of any of the trial's signals that is known already."""
     baseline = trial.baseline if preprocess.baseline else {}
     content = {
@@ -33,7 +34,7 @@ def cache_key(trial: Trial, digests: Mapping[str, str], layout: Layout, preproce
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()
 
 
-def feature_key(method: Method) -> list[Any]:
+def feature_key(method: Framing) -> list[Any]:
     """All of a method that its features depend on.
 
     A user's subclass depends on all its fields, unless that very class states `feature_settings`.
@@ -42,8 +43,10 @@ def feature_key(method: Method) -> list[Any]:
     if method.feature_settings is not None and (is_built_in(kind) or "feature_settings" in vars(kind)):
         used = {*method.feature_settings, "window_s", "hop_s"}
     own_code = [
-        _code_digest(parent) for parent in kind.__mro__ if issubclass(parent, Method) and not is_built_in(parent)
+        _code_digest(parent) for parent in kind.__mro__ if issubclass(parent, Framing) and not is_built_in(parent)
     ]
+    if isinstance(method, MeasuredMethod):
+        own_code += map(_code_digest, method.own_functions())
     settings = method.model_dump(mode="json", include=used)
     return [kind.features.__qualname__, settings, method.takes_masks, _package_digest(), own_code]
 

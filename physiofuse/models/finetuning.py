@@ -1,19 +1,23 @@
 """Starting from a checkpoint's weights, on new data with the same or new classes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
 from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
-from physiofuse.methods.base import Method
+from physiofuse.methods.base import Method, Transfers
 from physiofuse.models import checkpoint
 from physiofuse.models.extraction import Extractor
 from physiofuse.models.model import Model
+from physiofuse.preprocessing.layout import same_channels
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.settings import Settings
+
+Shapes = Mapping[str, tuple[int, ...]]
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,21 @@ class Start:
             "method": method.model_dump(mode="json", exclude=own_segments),
             "preprocess": preprocess.model_dump(mode="json", exclude={"context"}),
         }
-        return {f"{group}.{key}": value for group, values in groups.items() for key, value in values.items()}
+        settings = {"network": groups["method"].pop("network")} if "network" in groups["method"] else {}
+        return settings | {f"{group}.{key}": value for group, values in groups.items() for key, value in values.items()}
 
-    def apply(self, network: nn.Module, extractor: Extractor, task: Task) -> list[str]:
+    def apply(self, network: nn.Module, extractor: Extractor, shapes: Shapes, task: Task) -> list[str]:
         """Copy each layer that means the same in `network`. Returns the names of the copied parameters."""
-        parts, encoders = extractor.method.reusable(network, self.model.extractor.layout, extractor.layout)
+        method, layouts = extractor.method, (self.model.extractor.layout, extractor.layout)
+        outputs = output_layers(network, extractor, shapes, len(task.outputs))
+        parts, encoders = [""] if same_channels(*layouts) else [], None
+        if isinstance(method, Transfers):
+            parts, encoders = method.reusable(network, *layouts)
         old, new = self.model.network.state_dict(), network.state_dict()
         parameters = dict(network.named_parameters())
         misfits = {_layer(name) for name in new if name not in old or old[name].shape != new[name].shape}
         if task.outputs != self.model.task.outputs:
-            misfits.update(extractor.method.output_layers(network))
+            misfits.update(outputs)
         taken: dict[str, Tensor] = {
             name: old[name] for name in new if _within(name, parts) and _layer(name) not in misfits
         }
@@ -57,16 +66,26 @@ class Start:
             )
         network.load_state_dict(taken, strict=False)
         for name in copied:
-            parameters[name].requires_grad_(not (self.freeze_encoders and _within(name, encoders)))
+            is_encoder = _layer(name) not in outputs if encoders is None else _within(name, encoders)
+            parameters[name].requires_grad_(not (self.freeze_encoders and is_encoder))
         return copied
 
     def describe(self, extractor: Extractor, examples: Examples, task: Task) -> str:
         network = extractor.method.build(extractor.layout, examples.shapes, len(task.outputs))
-        copied = self.apply(network, extractor, task)
+        copied = self.apply(network, extractor, examples.shapes, task)
         sizes = {name: parameter.numel() for name, parameter in network.named_parameters()}
         frozen = sum(parameter.numel() for parameter in network.parameters() if not parameter.requires_grad)
         taken = sum(sizes[name] for name in copied)
         return f"{taken:,} of {sum(sizes.values()):,} weights come from the checkpoint; {frozen:,} are frozen"
+
+
+def output_layers(network: nn.Module, extractor: Extractor, shapes: Shapes, n_outputs: int) -> set[str]:
+    """The layers whose size depends on the number of outputs, or else the last."""
+    with torch.random.fork_rng(devices=[]):
+        wider = dict(extractor.method.build(extractor.layout, shapes, n_outputs + 1).named_parameters())
+    own = dict(network.named_parameters())
+    names = [name for name in own if name not in wider or own[name].shape != wider[name].shape]
+    return set(map(_layer, names or list(own)[-1:]))
 
 
 def _layer(name: str) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -78,7 +77,7 @@ class Model:
     def embed(self, source: Any, **reading: Any) -> np.ndarray:
         """What the classifier sees of each example, `(examples, features)`, in the order of `predict`."""
         self._check_classifier()
-        embed = partial(self.extractor.method.embed, self.network)
+        embed = getattr(self.network, "embed", self.network)
         return self._apply(embed, self._read(source, reading)).numpy()
 
     def _check_classifier(self) -> None:
@@ -110,6 +109,10 @@ class Model:
         if examples.scalers:
             return examples
         return replace(examples, scalers=subject_scalers(examples, self.extractor.method))
+
+    def to_learn(self, examples: Examples) -> Examples:
+        """`examples` as the network is trained on them: scaled, and with any rating standardised."""
+        return self.scaled(examples.with_targets(self.task.encode(examples.targets)))
 
     def predict_examples(self, examples: Examples) -> pd.DataFrame:
         """The columns of `predictions.csv` but for `fold` and `label`."""

@@ -13,7 +13,7 @@ from physiofuse.features.cache import Entry
 from physiofuse.features.examples import Examples, Frames
 from physiofuse.features.frames import frame_count
 from physiofuse.features.scaling import Scaler
-from physiofuse.methods.base import Method
+from physiofuse.methods.framing import Framing
 from physiofuse.signals.periods import within
 from physiofuse.support.errors import PhysiofuseError, counted, listed
 
@@ -26,20 +26,20 @@ NOTES: dict[str, str] = {
 }
 
 
-def fit_scaler(examples: Examples, method: Method) -> Scaler:
+def fit_scaler(examples: Examples, method: Framing) -> Scaler:
     """The statistics of the frames that `examples` cover, and of no others."""
     raw = replace(examples, scalers={})
     return Scaler.fit(map(raw.frames, raw.spans()), method.scale_axes)
 
 
-def subject_scalers(examples: Examples, method: Method) -> dict[str, Scaler]:
+def subject_scalers(examples: Examples, method: Framing) -> dict[str, Scaler]:
     """For `scaling=subject`: each subject's statistics over all their examples, whatever their labels."""
     groups = examples.table.groupby("subject").indices
     return {str(subject): fit_scaler(examples.subset(np.asarray(rows)), method) for subject, rows in groups.items()}
 
 
 def relative_to_rest(
-    examples: Examples, baselines: Mapping[int, Entry], method: Method, calibration_s: float, findings: Findings
+    examples: Examples, baselines: Mapping[int, Entry], method: Framing, calibration_s: float, findings: Findings
 ) -> Examples:
     """For `scaling=baseline`: each trial less the median frame of its resting reference.
 
@@ -80,7 +80,7 @@ def relative_to_rest(
     return replace(examples.subset(np.flatnonzero(~spent)), offsets=offsets)
 
 
-def _medians(entry: Entry, method: Method, frames: int | None = None) -> Frames:
+def _medians(entry: Entry, method: Framing, frames: int | None = None) -> Frames:
     centres = np.arange(entry.facts["frames"])[:frames] * method.hop_s + method.window_s / 2
     gaps = np.reshape(entry.facts["gaps"], (-1, 2)) + np.array([-1, 1]) * method.window_s / 4
     recorded = np.flatnonzero(~within(centres, gaps))  # a bridged gap says nothing of the resting level

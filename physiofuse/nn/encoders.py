@@ -1,13 +1,39 @@
-"""Frame encoders: one frame of a feature video to one vector (Liu et al., Table I)."""
+"""Encoders: from one frame to a vector (Liu et al., Table I), and from all of a modality's frames to one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import torch
 from torch import Tensor, nn
 
+from physiofuse.nn.masking import ByModality, masked_mean, zeroed
+
 WIDTH = 64
 _CHANNELS = 16
+
+
+class Video(nn.Module):
+    """Gives flat frames their shape back, `(..., width) -> (..., *shape)`.
+
+    `stored` is a frame's shape in the cache. A `topomap` draws its last axis as an image of `size` x `size` pixels.
+    `is_grid` says that a frame is an image or a spectrum, whose neighbouring values a convolution can read.
+    """
+
+    def __init__(
+        self, stored: Sequence[int], topomap: nn.Module | None = None, size: int = 0, *, is_grid: bool = False
+    ) -> None:
+        super().__init__()
+        self.stored, self.topomap, self.is_grid = tuple(stored), topomap, is_grid
+        self.shape = (stored[0], size, size) if topomap else self.stored
+
+    def forward(self, frames: Tensor) -> Tensor:
+        frames = frames.unflatten(-1, self.stored)
+        return self.topomap(frames) if self.topomap else frames
+
+
+def flat_videos(widths: Mapping[str, int]) -> dict[str, Video]:
+    """Videos for frames of unknown shape, each as one row of values."""
+    return {name: Video((1, width)) for name, width in widths.items()}
 
 
 class FrameEncoder(nn.Module):
@@ -67,3 +93,16 @@ class DenseEncoder(nn.Sequential):
 
     def __init__(self, shape: Sequence[int], *, dropout: float = 0.1) -> None:
         super().__init__(nn.Flatten(), Dropout(dropout), nn.Linear(math.prod(shape), WIDTH), nn.ELU())
+
+
+class MeanEncoders(nn.ModuleDict):
+    """For each modality m, h_m = the mean of ReLU(W_m x + b_m) over its frames x that count. An absent one gives 0."""
+
+    def __init__(self, widths: Mapping[str, int], hidden: int, dropout: float) -> None:
+        super().__init__({name: nn.Linear(width, hidden) for name, width in widths.items()})
+        self.dropout = dropout
+
+    def forward(self, frames: ByModality, masks: ByModality) -> Tensor:
+        """Returns `(batch, modalities, hidden)`."""
+        means = [masked_mean(layer(zeroed(frames[m], masks[m])).relu(), masks[m]) for m, layer in self.items()]
+        return nn.functional.dropout(torch.stack(means, dim=1), self.dropout, self.training)

@@ -9,6 +9,8 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 CONFIG_VERSION = 3
+NETWORK_KEYS = ("hidden", "dropout", "members")
+"""Released keys of `method`, which now set the fusion network's arguments of the same names."""
 
 Values = dict[str, Any]
 
@@ -51,13 +53,30 @@ def _to_version_2(config: Values, classes: Container[str]) -> None:
 
 def _to_version_3(config: Values, classes: Container[str]) -> None:
     _add(config.get("preprocess"), context="trial")
+    _add(config, loss={"_target_": None})
     if "WearableStress" in classes:
         _add(config["data"], target="label", threshold=5.0, ties="low")
     if "E4Stress" in classes:
         _add(config["data"].get("wearable_stress"), target="label", threshold=5.0, ties="low")
     if "AlignedFusion" in classes or "Features" in classes:
         measures = {kind: [f"{name}@1" for name in names.split()] for kind, names in _MEASURES_OF_VERSION_2.items()}
-        _add(config["method"], measures=measures)
+        _add(config["method"], measures=measures, own_measures={})
+    if "AlignedFusion" in classes and "network" not in config["method"]:
+        _name_the_network(config["method"])
+
+
+def _name_the_network(method: Values) -> None:
+    """Up to version 2, `frames` also chose the network, and how random fusion shuffles."""
+    sizes = {key: method.get(key) for key in ("hidden", "dropout")}
+    _add(method, reshuffle=method["frames"] == "spectra" or method.get("fusion") != "random")
+    if method["frames"] == "spectra":
+        method["network"] = {"_target_": "physiofuse.nn.fusion.bilstm.EncodersAndBiLSTM", **sizes}
+        method |= {"offset": 0.0, "modality_dropout": 0.0}
+    else:
+        sizes |= {"members": method["members"], "pool": max(1, round(method["window_s"] / method["hop_s"]))}
+        noise = 0.3 if method["offset"] else 0.0
+        method["network"] = {"_target_": "physiofuse.nn.fusion.ensemble.Ensemble", **sizes, "spread_noise": noise}
+    method |= dict.fromkeys(NETWORK_KEYS)
 
 
 def _add(group: Any, **values: Any) -> None:
@@ -72,11 +91,11 @@ _CHANGED_AFTER = {
     1: (
         *(f"preprocess.{key}" for key in ("heart_rate", "mask_bad")),
         *(f"optimizer.{key}" for key in ("lr", "batch_size", "epoch_steps", "schedule")),
-        *(f"method.{key}" for key in ("frames", "image_size", "hidden", "dropout", "offset", "modality_dropout")),
+        *(f"method.{key}" for key in ("frames", "image_size")),
         *(f"method.aligner.{key}" for key in ("dim", "step_penalty", "batch_size", "least_coupling", "paths")),
         "sweep.space",
     ),
-    2: ("preprocess.context",),
+    2: ("preprocess.context", "network", "method.reshuffle", "method.offset", "method.modality_dropout"),
 }
 
 _RHYTHM = "log_rate log_mean_successive_difference log_sdnn trusted_beat_share"

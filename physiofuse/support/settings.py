@@ -45,7 +45,7 @@ def is_built_in(kind: type) -> bool:
 
 def _describe(settings: type[Settings], detail: Any, prefix: str) -> str:
     path = [str(part) for part in detail["loc"] if isinstance(part, str) and "[" not in part]
-    key = ".".join(filter(None, [prefix, *path]))
+    key = ".".join(filter(None, [prefix, *path])).replace("method.network", "network")
     if detail["type"] == "extra_forbidden":
         hint = suggestion(path[0], settings.model_fields) if len(path) == 1 else "Remove it."
         return f"{key} is not a setting. {hint}"

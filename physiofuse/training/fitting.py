@@ -52,8 +52,10 @@ def _fit(stage: Stage, name: str, loop: Loop) -> None:
     arguments = {"num_sanity_val_steps": 0, "enable_model_summary": False, **loop.trainer, "max_epochs": stage.epochs}
     if not stage.validation_items:
         arguments["limit_val_batches"] = 0
-    messenger = _Messenger() if "spawn" in arguments.get("strategy", "") else None
-    callbacks: list[pl.Callback] = [messenger] if messenger else []
+    callbacks: list[pl.Callback] = []
+    if "spawn" in arguments.get("strategy", ""):
+        callbacks.append(_Quiet())
+        stage.errors = torch.multiprocessing.get_context("spawn").SimpleQueue()
     if "SUBMITIT_EXECUTOR" in os.environ and not callbacks:
         callbacks.append(_KeepSigterm())
     trainer = pl.Trainer(
@@ -68,7 +70,7 @@ def _fit(stage: Stage, name: str, loop: Loop) -> None:
     )
     _set_modes(stage)
     resume = stage.checkpoint if stage.checkpoint and stage.checkpoint.exists() else None
-    with _plain_endings(trainer, messenger):
+    with _plain_endings(trainer, stage):
         try:
             trainer.fit(stage, ckpt_path=resume, weights_only=True)
         finally:
@@ -85,7 +87,7 @@ def _set_modes(stage: Stage) -> None:
 
 
 @contextmanager
-def _plain_endings(trainer: pl.Trainer, messenger: "_Messenger | None") -> Iterator[None]:
+def _plain_endings(trainer: pl.Trainer, stage: Stage) -> Iterator[None]:
     """Lightning ends the program on Ctrl-C, with status 1, and on SIGTERM, with 0. It leaves spawned ranks running."""
     handler = signal.getsignal(signal.SIGINT)
     try:
@@ -98,8 +100,8 @@ def _plain_endings(trainer: pl.Trainer, messenger: "_Messenger | None") -> Itera
         signal.signal(signal.SIGINT, handler)
         raise ending.__context__ from None
     except ProcessRaisedException as error:
-        if messenger and not messenger.errors.empty():
-            raise messenger.errors.get() from None
+        if stage.errors and not stage.errors.empty():
+            raise stage.errors.get() from None
         if "ddp_find_unused_parameters_true" in str(error):
             raise PhysiofuseError(
                 "The network has parameters that its loss does not use, which DDP must look for. "
@@ -135,16 +137,11 @@ class _KeepSigterm(pl.Callback):
         signal.signal(signal.SIGTERM, self.handler)
 
 
-class _Messenger(pl.Callback):
-    """Goes to each spawned process, where it silences Lightning's advice, and sends a `PhysiofuseError` back whole."""
+class _Quiet(pl.Callback):
+    """Silences Lightning's advice in a spawned process, by being unpickled there."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Quiet, ()
 
     def __init__(self) -> None:
-        self.errors = torch.multiprocessing.get_context("spawn").SimpleQueue()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
         quiet_lightning()
-
-    def on_exception(self, trainer: pl.Trainer, pl_module: pl.LightningModule, exception: BaseException) -> None:
-        if isinstance(exception, PhysiofuseError):
-            self.errors.put(exception)

@@ -14,6 +14,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import nn
 
 from physiofuse.evaluation.tasks import Classification, Task
+from physiofuse.nn.parts import Loss
 from physiofuse.support.settings import Settings, Share
 
 
@@ -45,12 +46,14 @@ class Loop:
 
     `trainer` holds arguments of Lightning's `Trainer`. `chosen` is filled when refitting on all the data:
     the median of what the folds chose on their validation rows. `folder` keeps what a resumed run needs.
+    `loss` is None for the task's usual one.
     """
 
     optimizer: Optimizer
     trainer: Mapping[str, Any]
     seed: int
     task: Task = field(default_factory=lambda: Classification(()))
+    loss: Loss | None = None
     title: str = ""
     folder: Path | None = None
     chosen: Mapping[str, float] = field(default_factory=dict)

@@ -6,6 +6,8 @@ import numpy as np
 from torch import Tensor, nn
 
 from physiofuse.evaluation.tasks import Regression
+from physiofuse.nn.parts import Loss
+from physiofuse.support.errors import PhysiofuseError, is_machine_fault
 from physiofuse.training.loop import Loop
 
 Penalty = Literal["ridge", "margin", "lasso"]
@@ -24,6 +26,28 @@ def usual_losses(outputs: Tensor, targets: Tensor, label_smoothing: float = 0.0)
     if targets.is_floating_point():
         return (outputs[:, 0] - targets).square()
     return nn.functional.cross_entropy(outputs, targets, reduction="none", label_smoothing=label_smoothing)
+
+
+class OwnLoss(nn.Module):
+    """The loss that the `loss` keys name, with short errors."""
+
+    def __init__(self, settings: Loss) -> None:
+        super().__init__()
+        self.settings, self.loss = settings, settings.build()
+
+    def forward(self, logits: Tensor, targets: Tensor) -> Tensor:
+        if targets.is_floating_point() and type(self.loss).__module__.startswith("torch."):
+            targets = targets[:, None]  # torch's own losses would broadcast (batch,) against (batch, 1)
+        try:
+            loss = self.loss(logits, targets)
+            if not isinstance(loss, Tensor) or loss.numel() != 1:
+                found = f"the shape {tuple(loss.shape)}" if isinstance(loss, Tensor) else f"a {type(loss).__name__}"
+                raise PhysiofuseError(f"it returns {found}", remedy="Return a tensor of shape (), such as the mean")
+        except Exception as error:  # a user's class can fail in any way
+            if is_machine_fault(error):
+                raise
+            raise self.settings.failure("fails as the loss", error) from error
+        return loss.reshape(())
 
 
 def linear_estimator(loop: Loop, penalty: Penalty, c: float, rows: int, **options: Any) -> Any:

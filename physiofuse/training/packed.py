@@ -92,7 +92,7 @@ class EndToEnd(Packed):
 
 @dataclass(frozen=True, eq=False)
 class Collated(Packed):
-    """For a method that puts its batches together itself, on the host."""
+    """For a method that puts its batches together itself, on the CPU."""
 
     items: Any
     collate: Callable[[Sequence[Any]], Batch]

@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import wraps
 from itertools import islice, pairwise
+from multiprocessing.queues import SimpleQueue
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,19 @@ from physiofuse.training.packed import Batch, Packed
 CURVES = ("train_loss", "val_loss", "train_accuracy", "val_accuracy")
 _WARM_UP = 0.1  # of a cosine schedule
 _SAVE_EVERY_S = 2.0  # on a card, an epoch can take less time than saving it
+
+
+def _sending_errors(hook: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(hook)
+    def guarded(stage: "Stage", *arguments: Any) -> Any:
+        try:
+            return hook(stage, *arguments)
+        except PhysiofuseError as error:
+            if stage.errors:
+                stage.errors.put(error)
+            raise
+
+    return guarded
 
 
 class Stage(pl.LightningModule):
@@ -52,6 +67,10 @@ class Stage(pl.LightningModule):
         self.register_buffer("history", torch.full((epochs, len(CURVES)), torch.nan))
         self.register_buffer("best_epoch", torch.tensor(-1))
         self.best_weights: dict[str, Tensor] = {}
+        self.chances: np.ndarray | None = None
+        """How likely each item is to be drawn. With None, a pass takes each item once."""
+        self.errors: SimpleQueue[PhysiofuseError] | None = None
+        """Where a spawned process sends its error. Its parent would otherwise get only a traceback's text."""
         self.finished = False
         self.title, self.saved_at = "", -math.inf
         self.checkpoint: Path | None = None
@@ -117,6 +136,7 @@ class Stage(pl.LightningModule):
         self.rates = (self.settings.lr * np.minimum(done / _WARM_UP, (1 + np.cos(np.pi * done)) / 2)).tolist()
         self.scheduled = self.trainer.optimizers[0].param_groups if self.settings.schedule == "cosine" else []
 
+    @_sending_errors
     def training_step(self, batch: Batch, batch_idx: int) -> Tensor:
         for group in self.scheduled:
             group["lr"] = self.rates[batch_idx]
@@ -127,9 +147,11 @@ class Stage(pl.LightningModule):
     def on_validation_start(self) -> None:
         self.after_steps()
 
+    @_sending_errors
     def validation_step(self, batch: Batch) -> None:
         self.losses["val"].append(self.loss(batch))
 
+    @_sending_errors
     def on_train_epoch_end(self) -> None:
         if not self.losses["val"]:
             self.after_steps()
@@ -217,7 +239,8 @@ class _Shuffled:
         edges = [part * size + min(part, longer) for part in range(self.per_pass + 1)]
         ranks, rank = trainer.world_size, trainer.global_rank
         while True:
-            order = rng.permutation(self.count)
+            chances = self.stage.chances
+            order = rng.permutation(self.count) if chances is None else rng.choice(self.count, self.count, p=chances)
             if ranks > 1:
                 order = np.resize(order, self.share * ranks)[rank::ranks]
             yield from (order[first:stop] for first, stop in pairwise(edges))

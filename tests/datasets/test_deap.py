@@ -162,7 +162,9 @@ def test_paper_alignment_has_the_papers_shapes(tmp_path):
     corpus = read_corpus(config)
     frames = corpus.examples[0]
     network = config.method.build(corpus.extractor.layout, {name: f.shape[1:] for name, f in frames.items()}, 2)
-    shapes = {name: tuple(encoder[0](frames[name]).shape) for name, encoder in network.classifier.encoders.items()}
+    shapes = {
+        name: tuple(encoder[0](frames[name].flatten(1)).shape) for name, encoder in network.classifier.encoders.items()
+    }
     assert shapes == {"eeg": (117, 3, 32, 32), "emg": (117, 2, 128), "eda": (117, 1, 128)}
 
 

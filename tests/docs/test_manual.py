@@ -46,6 +46,7 @@ def test_a_method_and_a_data_set_are_added_by_following_the_manual_of_any_releas
     script = " && ".join([*commands, "python use_model.py"])
     done = subprocess.run(script, shell=True, check=True, capture_output=True, text=True)
     assert read_run("grips").metrics["trial"]["balanced_accuracy"] > 0.9
+    assert not Path("my_nets.py").exists() or read_run("parts").metrics["trial"]["balanced_accuracy"] > 0.55
     assert " rest " in done.stdout.splitlines()[-1]
 
 

@@ -13,6 +13,7 @@ from safetensors import safe_open
 import physiofuse
 from physiofuse import PhysiofuseError
 from physiofuse.models import checkpoint
+from physiofuse.models.finetuning import output_layers
 from physiofuse.nn.eegnet import EEGNet
 from tests.support import ROOT, TINY_DATA, configure
 
@@ -80,11 +81,11 @@ def test_one_file_makes_a_method_whose_checkpoint_imports_nothing(method, lines,
     assert (status, output.count("\n") - 1) == (0, len(model.predict(RECORDING)))
 
 
-def test_random_buffers_are_saved_and_the_output_layer_is_the_last_to_run(method):
+def test_random_buffers_are_saved_and_the_output_layer_is_found(method):
     run = physiofuse.train(*method("module: my_nets.Projected"), config_dir="conf")
     first, second = physiofuse.load(run.folder), physiofuse.load(run.folder)
     assert torch.equal(first.network.module.mixing, second.network.module.mixing)
-    assert first.extractor.method.output_layers(first.network) == ["module.head"]
+    assert output_layers(first.network, first.extractor, first.shapes, 2) == {"module.head"}
 
 
 def test_a_softmax_cannot_give_a_rating(method):

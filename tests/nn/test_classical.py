@@ -5,7 +5,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.kernel_approximation import Nystroem
 
 from physiofuse.nn.classical import Forest, KernelMap
-from physiofuse.nn.summaries import summary, unmasked
+from physiofuse.nn.masking import frames_and_masks, mean_and_spread
 
 X = np.random.default_rng(0).normal(size=(300, 5)).astype(np.float32)
 
@@ -30,6 +30,7 @@ def test_a_kernel_map_equals_scikit_learns():
 def test_a_summary_leaves_out_masked_frames_and_padding():
     values = torch.tensor(X[:20]).view(2, 10, 5).clone()
     values[0, 2:5] = torch.nan
-    found = summary(*unmasked({"x": values, "lengths": torch.tensor([10, 6])}, ["x"])["x"])
+    frames, masks = frames_and_masks({"x": values, "lengths": torch.tensor([10, 6])}, ["x"])
+    found = mean_and_spread(frames["x"], masks["x"])
     for row, frames in zip(found, (values[0], values[1, :6]), strict=True):
         assert row.numpy() == pytest.approx(np.stack([np.nanmean(frames, axis=0), np.nanstd(frames, axis=0)]), abs=1e-5)

@@ -10,8 +10,9 @@ import pytest
 import torch
 
 import physiofuse
+from physiofuse.nn.checks import logits_and_penalty
 from tests.imitation import DEVICE, TRAFFIC, imitating
-from tests.support import METHODS, ROOT, SMALLER
+from tests.support import METHODS, NETWORKS, ROOT, SMALLER, fusion_batch, fusion_network
 
 DATA = ("data.n_subjects=4", "data.n_trials=2", "data.duration_s=4", "data.modalities=[eeg,emg,hr]")
 SHORT = (*DATA, "protocol.folds=2", "trainer.max_epochs=1", "optimizer.epoch_steps=[2,2]")
@@ -73,6 +74,21 @@ def test_it_trains_fine_tunes_predicts_and_aligns(name):
         assert sum(kind == "read" for kind, *_ in traffic) <= (stage != "Classifier"), (stage, traffic)
         if stage != "WarpingEachStep":  # whose gradient comes from the host
             assert [is_float for kind, is_float, _ in traffic if kind == "copy"] in ([], [False]), (stage, traffic)
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_a_step_of_any_fusion_network_never_waits_and_agrees_with_the_cpu(name):
+    widths = {"eeg": 4, "eda": 3}
+    network, batch = fusion_network(name, widths), fusion_batch(widths, [5, 3] * 10)
+    expected = network.eval()(*batch)
+    with imitating():
+        network.to(DEVICE)
+        batch = [{modality: values.to(DEVICE) for modality, values in part.items()} for part in batch]
+        assert torch.allclose(network(*batch).cpu(), expected, atol=1e-5)
+        TRAFFIC.clear()
+        logits, penalty = logits_and_penalty(network.train()(*batch))
+        (logits.sum() if penalty is None else logits.sum() + penalty).backward()
+        assert TRAFFIC == []
 
 
 @pytest.mark.parametrize("name", ["aligned_fusion", "gcn"])

@@ -2,6 +2,7 @@
 # Liu et al. as published. docs/methods.md lists how aligned_fusion differs, and why.
 defaults:
   - override /method: aligned_fusion
+  - override /network@_global_.network: bilstm
   - override /protocol: trial_kfold
 name: paper/alignment
 preprocess:
@@ -16,7 +17,6 @@ method:
   with_level: []
   hidden: 128
   dropout: 0.1
-  members: 1 # these three are for frames=body only
   offset: 0.0
   modality_dropout: 0.0
   aligner:

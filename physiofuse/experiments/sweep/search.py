@@ -34,6 +34,7 @@ from physiofuse.support.stopping import resumable
 from physiofuse.training.hardware import Trainer
 
 _HOME = Path("runs", "sweeps")
+_MODEL_KEYS = ("task", "scaling", "calibration_s", "preprocess", "method", "network", "loss", "optimizer", "finetune")
 _BEST = Path("experiment", "best.yaml")
 
 
@@ -249,10 +250,7 @@ def _experiment_file(config: Config) -> str:
         "format_version": values["format_version"],
         "name": f"{config.name}_best",
         "data": {"modalities": values["data"]["modalities"]},
-        **{
-            key: values[key]
-            for key in ("task", "scaling", "calibration_s", "preprocess", "method", "optimizer", "finetune")
-        },
+        **{key: values[key] for key in _MODEL_KEYS if key in values},
         "trainer": {"max_epochs": config.trainer.max_epochs},
     }
     return "# @package _global_\n" + as_yaml(content)

@@ -20,8 +20,7 @@ from physiofuse.alignment.warping import (
     smoothed,
     standardised,
 )
-from physiofuse.features.video import Video
-from physiofuse.nn.encoders import WIDTH, DenseEncoder, FrameEncoder
+from physiofuse.nn.encoders import WIDTH, DenseEncoder, FrameEncoder, Video
 from physiofuse.support.settings import Settings, Share
 from physiofuse.training.feeding import batches
 from physiofuse.training.loop import device_of
@@ -82,7 +81,6 @@ class Aligner(nn.Module):
     def __init__(
         self,
         videos: Mapping[str, Video],
-        stored: Mapping[str, Sequence[int]],
         settings: AlignerSettings,
         hop_s: float,
         beats: Container[str] = (),
@@ -95,8 +93,8 @@ class Aligner(nn.Module):
         self.warp = Warp(band, settings.open_ends, settings.step_penalty)
         learnt = [name for name in self.others if name not in self.direct]
         encoded = [self.reference, *learnt] if learnt else []
-        self.encoders = nn.ModuleDict({name: self._encoder(videos[name], stored[name]) for name in encoded})
-        widths = {name: math.prod(stored[name]) if settings.kind == "ctw" else WIDTH for name in videos}
+        self.encoders = nn.ModuleDict({name: self._encoder(videos[name]) for name in encoded})
+        widths = {name: math.prod(videos[name].stored) if settings.kind == "ctw" else WIDTH for name in videos}
         self.heads, self.spaces = nn.ModuleDict(), nn.ModuleDict()
         for name in self.others:
             dims = [2, 2] if name in self.direct else [widths[self.reference], widths[name]]
@@ -113,20 +111,20 @@ class Aligner(nn.Module):
 
     def linear_twin(self, stored: Mapping[str, Sequence[int]]) -> "Aligner":
         """An unfitted aligner for the same frames by canonical time warping, which takes a moment to fit."""
-        videos = {name: Video(stored[name], None) for name in (self.reference, *self.others)}
+        videos = {name: Video(stored[name]) for name in (self.reference, *self.others)}
         settings = self.settings.replace(kind="ctw", space="canonical")
-        twin = Aligner(videos, stored, settings, self.hop_s, [self.reference, *self.direct])
+        twin = Aligner(videos, settings, self.hop_s, [self.reference, *self.direct])
         return twin.to(device_of(self))
 
     def learning(self) -> list[str]:
         """The others for which there is something to fit."""
         return [name for name in self.active() if name not in self.direct]
 
-    def _encoder(self, video: Video, stored: Sequence[int]) -> nn.Module:
+    def _encoder(self, video: Video) -> nn.Module:
         if self.settings.kind == "ctw":
             return nn.Flatten()
         if self.settings.encoder == "dense":
-            return DenseEncoder(stored, dropout=self.settings.dropout)
+            return DenseEncoder(video.stored, dropout=self.settings.dropout)
         return nn.Sequential(video, FrameEncoder(video.shape, dropout=self.settings.dropout))
 
     def forward(self, batch: Batch, lengths: Lengths, others: Sequence[str] | None = None) -> Views:
@@ -136,7 +134,7 @@ class Aligner(nn.Module):
         for name in [self.reference, *learnt] if learnt else []:
             masked = batch[name].flatten(1).sum(dim=1, keepdim=True).isnan()
             frames = centred(batch[name], lengths) if self.settings.centre else batch[name].nan_to_num()
-            code = self.encoders[name](frames).float()
+            code = self.encoders[name](frames.flatten(1)).float()
             codes[name] = centred(code, lengths, ~masked) if self.settings.centre else code * ~masked
         for name in others:
             if name in self.direct:

@@ -9,7 +9,7 @@ from torch import nn
 from physiofuse.features.examples import Examples
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.method import AlignedFusion
-from physiofuse.methods.aligned_fusion.sequences import Sequences, timing_view
+from physiofuse.methods.aligned_fusion.sequences import timing_view
 from physiofuse.methods.base import Tables
 from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.signals.trial import Trial
@@ -44,12 +44,9 @@ class Alignment(AlignedFusion):
         return AlignerOnly(self.build_aligner(layout, shapes))
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
-        from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
+        return self.fit_aligner(network, train, validation, loop)
 
-        assert isinstance(network.aligner, Aligner)
-        return fit_aligner(network.aligner, Sequences.for_training(train), Sequences.for_training(validation), loop)
-
-    def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str]]:
+    def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str] | None]:
         return (["aligner"], ["aligner"]) if same_channels(old, new) else ([], [])
 
     def describe(self, layout: Layout, examples: Examples) -> Tables:

@@ -1,170 +1,173 @@
-"""The recipe: feature videos, then the aligner, then the classifier."""
+"""The recipe: frames, then the aligner, then the fusion network."""
 
-import re
+import math
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
 from torch import nn
 
 from physiofuse.alignment.lags import merge_paths
 from physiofuse.alignment.warping import on_host
-from physiofuse.features.body import timing
 from physiofuse.features.examples import Examples
+from physiofuse.features.frames import frame_count
 from physiofuse.features.topomap import Topomap, mappable, project
-from physiofuse.features.video import Video, eeg_frames, peripheral_frames
 from physiofuse.methods.aligned_fusion import coupling
 from physiofuse.methods.aligned_fusion.aligner import Aligner, AlignerSettings
-from physiofuse.methods.aligned_fusion.network import (
-    AlignedNetwork,
-    FusionNetwork,
-    pack_fused,
-)
-from physiofuse.methods.aligned_fusion.sequences import TIMING, Sequences, timing_view
+from physiofuse.methods.aligned_fusion.frames import FRAME_KINDS, FrameKind
+from physiofuse.methods.aligned_fusion.network import AlignedNetwork, build_classifier, pack_along_paths
+from physiofuse.methods.aligned_fusion.sequences import Sequences, timing_view
 from physiofuse.methods.base import Tables
 from physiofuse.methods.measured import MeasuredMethod
-from physiofuse.nn.fusion import MaskedFusion
+from physiofuse.nn.checks import check_memory, training_bytes
+from physiofuse.nn.encoders import Video
+from physiofuse.nn.parts import Network
 from physiofuse.preprocessing.layout import Layout, same_channels
 from physiofuse.signals.channels import Modality
 from physiofuse.signals.trial import Trial
+from physiofuse.support.releases import NETWORK_KEYS
 from physiofuse.support.settings import Share
-from physiofuse.training.loop import Loop
+from physiofuse.training.inputs import FusionInputs
+from physiofuse.training.loop import Loop, device_of
 from physiofuse.training.packed import Packed
 
 _SPANS_AT_ONCE = 16
+_USUAL_SEGMENT_S = 30  # the length on which a network is tried, where examples are whole trials
 
 
 class AlignedFusion(MeasuredMethod):
-    """`conf/method/aligned_fusion.yaml` explains the settings."""
+    """`conf/method/aligned_fusion.yaml` explains the settings, and `conf/network/` those of `network`."""
 
     name: ClassVar[str] = "aligned_fusion"
     feature_settings: ClassVar[frozenset[str]] = MeasuredMethod.feature_settings | {"with_level", "frames", "fusion"}
 
     fusion: Literal["aligned", "basic", "random"]
+    reshuffle: bool
     frames: Literal["body", "spectra"]
     image_size: Annotated[int, Field(ge=4, le=256)]
     with_level: tuple[Modality, ...]
-    hidden: PositiveInt
-    dropout: Share
-    members: Annotated[int, Field(ge=1, le=64)]
     offset: NonNegativeFloat
     modality_dropout: Share
     aligner: AlignerSettings
+    network: Network
+    hidden: PositiveInt | None
+    dropout: Share | None
+    members: PositiveInt | None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _into_network(cls, values: Any) -> Any:
+        """`method.hidden`, `dropout` and `members` set the network's arguments of those names, if it has them."""
+        if not isinstance(values, Mapping) or not isinstance(values.get("network"), Mapping):
+            return values
+        moved = {key: values[key] for key in NETWORK_KEYS if values.get(key) is not None and key in values["network"]}
+        return {**values, **dict.fromkeys(moved), "network": {**values["network"], **moved}}
+
+    @model_validator(mode="after")
+    def _measures_have_a_place(self) -> Self:
+        if self.own_measures and self.frames != "body":
+            raise ValueError("own_measures join the built-in measures, so they need frames=body")
+        return self
 
     @property
-    def takes_masks(self) -> bool:
-        return self.frames == "body"
+    def frame_kind(self) -> FrameKind:
+        return FRAME_KINDS[self.frames]
 
     def check(self, layout: Layout) -> list[str]:
-        if "eeg" not in layout:
-            return []
-        channels = layout["eeg"].channels
-        rows = mappable(channels, self.montage)
-        if not rows:
-            return ["The EEG positions give no map, so its frames are no topomaps. method.montage may name the cap."]
-        unplaced = [name for row, name in enumerate(channels) if row not in rows]
-        return [f"EEG {', '.join(unplaced)}: no known position, so not in the topomaps."] if unplaced else []
+        unused = [key for key in NETWORK_KEYS if getattr(self, key) is not None]
+        notes = [f"method.{key} has no effect, as the network has no argument {key}." for key in unused]
+        if "eeg" in layout:
+            channels = layout["eeg"].channels
+            rows = mappable(channels, self.montage)
+            if not rows:
+                notes.append(
+                    "The EEG positions give no map, so its frames are no topomaps. method.montage may name the cap."
+                )
+            elif len(rows) < len(channels):
+                notes.append(f"EEG {', '.join(np.delete(channels, rows))}: no known position, so not in the topomaps.")
+        return notes + super().check(layout)
 
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
-        if self.frames == "spectra":
-            return {modality: self._spectra(trial, modality) for modality in trial.signals}
-        features = super().features(trial)
-        if self.fusion == "aligned" and len(features) > 1:
-            centres = self.frame_times(trial)
-            for modality, signal in trial.signals.items():
-                if modality in timing.KINDS:
-                    features[modality + TIMING] = timing.beat_frames(signal, modality, centres)
-                elif modality == "eeg":
-                    bands = timing.narrow_bands(signal.sfreq, self.window_s)
-                    features["eeg" + TIMING] = eeg_frames(trial, self.window_s, self.hop_s, bands, self.montage)
-                else:
-                    features[modality + TIMING] = self._spectra(trial, modality)
-        return features
-
-    def _spectra(self, trial: Trial, modality: str) -> np.ndarray:
-        signal = trial.signals[modality]
-        if modality == "eeg" and mappable(signal.channels, self.montage):
-            return self.measured(trial, modality)
-        return peripheral_frames(self.windows(trial, modality), signal.sfreq, with_level=modality in self.with_level)
+        return self.frame_kind.features(self, trial)
 
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
         modality, _, view = feature.partition(":")
-        is_timing = self.frames == "body" and (view or not self.supervised)
-        return None if is_timing and modality in timing.KINDS else (0,)
+        is_for_aligner = view or not self.supervised
+        return None if is_for_aligner and modality in self.frame_kind.timed_by_beats else (0,)
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
-        videos = self._videos(layout, shapes)
-        classifier: FusionNetwork | MaskedFusion
-        if self.frames == "spectra":
-            shuffle = self.fusion == "random"
-            classifier = FusionNetwork(videos, n_classes, hidden=self.hidden, dropout=self.dropout, shuffle=shuffle)
-        else:
-            sizes = {"members": self.members, "hidden": self.hidden, "pool": max(1, round(self.window_s / self.hop_s))}
-            rates = {"dropout": self.dropout, "offset": self.offset, "modality_dropout": self.modality_dropout}
-            classifier = MaskedFusion(videos, shapes, n_classes, **sizes, **rates)  # type: ignore[arg-type]
-        return AlignedNetwork(classifier, self.build_aligner(layout, shapes))
+        steps = max(1, frame_count(self.segment_s or _USUAL_SEGMENT_S, self.window_s, self.hop_s))
+        classifier, bytes_per_example = build_classifier(self.network, self._videos(layout, shapes), n_classes, steps)
+        widths = {modality: math.prod(shapes[modality]) for modality in layout}
+        inputs = FusionInputs(widths, self.offset, self.modality_dropout, self.fusion == "random" and self.reshuffle)
+        network = AlignedNetwork(inputs, classifier, self.build_aligner(layout, shapes))
+        network.bytes_per_example = bytes_per_example
+        return network
 
     def build_aligner(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]]) -> Aligner | None:
         if self.fusion != "aligned" or len(layout) < 2:
             return None
-        stored, beats = timing_view(dict(shapes)), timing.KINDS if self.frames == "body" else ()
-        return Aligner(self._videos(layout, stored), stored, self.aligner, self.hop_s, beats)
+        videos = self._videos(layout, timing_view(dict(shapes)))
+        return Aligner(videos, self.aligner, self.hop_s, self.frame_kind.timed_by_beats)
 
     def _videos(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Video]:
-        videos = {}
-        for modality, entry in layout.items():
-            sites = [entry.channels[row] for row in mappable(entry.channels, self.montage)] if modality == "eeg" else []
-            topomap = (
-                Topomap(sites, size=self.image_size, montage=self.montage, _as_given=self.frames == "spectra")
-                if sites
-                else None
-            )
-            videos[modality] = Video(shapes[modality], topomap)
+        videos = {modality: Video(shapes[modality], is_grid=self.frame_kind.are_spectra) for modality in layout}
+        if sites := self._sites(layout):
+            as_given = self.frame_kind.electrodes_as_given
+            with torch.device("cpu"):
+                topomap = Topomap(sites, size=self.image_size, montage=self.montage, _as_given=as_given)
+            videos["eeg"] = Video(shapes["eeg"], topomap, self.image_size, is_grid=True)
         return videos
 
+    def _sites(self, layout: Layout) -> list[str]:
+        """The electrodes of the EEG's topomap, if it has one."""
+        channels = layout["eeg"].channels if "eeg" in layout else ()
+        return [channels[row] for row in mappable(channels, self.montage)] if channels else []
+
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
-        from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
         from physiofuse.training.classifier import fit_classifier
 
         assert isinstance(network, AlignedNetwork)
-        chosen = {}
-        if network.aligner:
-            chosen = fit_aligner(
-                network.aligner, Sequences.for_training(train), Sequences.for_training(validation), loop
-            )
-        return chosen | fit_classifier(network.classifier, partial(self.pack, network), train, validation, loop)
+        batch_size = min(loop.optimizer.batch_size, len(train) + len(validation))
+        needed = training_bytes(network) + batch_size * network.bytes_per_example
+        remedy = "Lower optimizer.batch_size, or make the network smaller"
+        check_memory(needed, device_of(network), f"A training step of {self.network.path}", remedy)
+        chosen, pack = self.fit_aligner(network, train, validation, loop), partial(self.pack, network)
+        return chosen | fit_classifier(network.classifier, pack, train, validation, loop, network.inputs)
+
+    def fit_aligner(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
+        """Fit the aligner of `network`, if it has one. Returns what was chosen on `validation`."""
+        from physiofuse.methods.aligned_fusion.deep_cca import fit_aligner
+
+        if not isinstance(network.aligner, Aligner):
+            return {}
+        return fit_aligner(network.aligner, Sequences.for_training(train), Sequences.for_training(validation), loop)
 
     def pack(self, network: nn.Module, examples: Examples) -> Packed:
         assert isinstance(network, AlignedNetwork)
-        modalities = list(network.classifier.encoders)
-        paths = list(_paths(network.aligner, examples, len(modalities)))
-        return pack_fused(examples, modalities, paths, gathered=self.frames == "body", shuffle=self.fusion == "random")
+        modalities = list(network.inputs.widths)
+        paths = _paths(network.aligner, examples, len(modalities))
+        return pack_along_paths(examples, modalities, paths, self.fusion == "random" and not self.reshuffle)
 
-    def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str]]:
-        """A topomap's pixels mean the same on any cap, so its encoder carries over whatever the electrodes."""
-        encoders = [
-            f"classifier.encoders.{name}"
-            for name in set(old) & set(new)
-            if name == "eeg" or len(old[name].channels) == len(new[name].channels)
-        ]
-        encoders += ["aligner"] * (same_channels(old, new) and network.aligner is not None)
-        if self.frames == "body":  # the perceptrons read each channel by its place
-            parts = ["sequences", "sequence_outputs"] + [
-                "summaries",
-                "summary_outputs",
-                "linear_output",
-            ] * same_channels(old, new)
-        else:
-            parts = ["sequence", "head"] * (list(old) == list(new))
-        return encoders + [f"classifier.{part}" for part in parts], encoders
+    def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str] | None]:
+        """On other channels, a network needs `encoders` by modality, and names its `channel_bound` layers.
 
-    def output_layers(self, network: nn.Module) -> list[str]:
-        votes = [name for name, _ in network.named_modules() if re.fullmatch(r"classifier\.\w+_outputs?(\.\d+)?", name)]
-        return votes or super().output_layers(network)
+        A topomap's pixels mean the same on any cap, so the EEG's encoder carries over whatever the electrodes.
+        """
+        assert isinstance(network, AlignedNetwork)
+        layers = [name for name, _ in network.classifier.named_children()]
+        if same_channels(old, new):
+            return [""], ["classifier.encoders", "aligner"] if "encoders" in layers else None
+        if "encoders" not in layers:
+            return [], []
+        alike = [m for m in set(old) & set(new) if m == "eeg" or len(old[m].channels) == len(new[m].channels)]
+        encoders = [f"classifier.encoders.{modality}" for modality in alike]
+        bound = ("encoders", *getattr(network.classifier, "channel_bound", ()))
+        return encoders + [f"classifier.{name}" for name in layers if name not in bound], encoders
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         aligner = network.aligner
@@ -172,10 +175,8 @@ class AlignedFusion(MeasuredMethod):
 
     def describe(self, layout: Layout, examples: Examples) -> Tables:
         """`topomap_frames`: some frames of one example per class, as z-scores among its subject's frames."""
-        rows = mappable(layout["eeg"].channels, self.montage) if "eeg" in layout else []
-        if not rows:
+        if not (sites := self._sites(layout)):
             return {}
-        sites = [layout["eeg"].channels[row] for row in rows]
         (x, y), table, parts = project(sites, self.montage).T, examples.table, []
         for _, example in table.drop_duplicates("target").sort_values("target").iterrows():
             entries = table.loc[table["subject"] == example["subject"], "entry"].unique()
@@ -185,7 +186,7 @@ class AlignedFusion(MeasuredMethod):
             frames = ((own - centre) / ((pool - centre).square().nanmean(dim=0).sqrt() + 1e-6)).nan_to_num()
             stride = max(1, round(1 / self.hop_s))
             for step in range(0, len(frames), stride)[:7]:
-                for band, values in zip(self.bands, frames[step].numpy(), strict=True):
+                for band, values in zip(self.bands, frames[step].numpy(), strict=False):
                     about = {"class": examples.classes[example["target"]], "time": step * self.hop_s, "band": band}
                     parts.append(pd.DataFrame({**about, "channel": sites, "x": x, "y": y, "z_score": values}))
         return {"topomap_frames": pd.concat(parts, ignore_index=True).round(4)}

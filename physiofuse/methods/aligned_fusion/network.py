@@ -1,134 +1,89 @@
-"""The evaluation model (Liu et al., section V): task encoders, fusion along a path, and a BiLSTM."""
+"""A fusion network in its place: built and checked, beside the aligner, and fed frames along the aligner's paths."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import accumulate, pairwise
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from physiofuse.features.examples import Examples, Span
+from physiofuse.features.examples import Examples
 from physiofuse.features.stacking import stacked
-from physiofuse.features.video import Video
 from physiofuse.methods.aligned_fusion.aligner import Aligner
-from physiofuse.nn.bilstm import MaxPoolBiLSTM
-from physiofuse.nn.encoders import WIDTH, FrameEncoder
-from physiofuse.nn.fusion import MaskedFusion
-from physiofuse.training.packed import Batch, Numbers, Packed, Padded, ranges
-
-
-class FusionNetwork(nn.Module):
-    """Encodes each frame once, and gathers the codes along `batch["path"]`.
-
-    A batch has each modality's frames end to end, `path` `(batch, steps, modalities)` into them, and
-    `lengths`. `shuffle` is the paper's random fusion.
-    """
-
-    def __init__(
-        self, videos: Mapping[str, Video], n_classes: int, *, hidden: int, dropout: float, shuffle: bool
-    ) -> None:
-        super().__init__()
-        self.shuffle = shuffle
-        self.encoders = nn.ModuleDict(
-            {name: nn.Sequential(video, FrameEncoder(video.shape, dropout=dropout)) for name, video in videos.items()}
-        )
-        self.sequence = MaxPoolBiLSTM(WIDTH * len(videos), hidden)
-        self.head = nn.Sequential(nn.Linear(2 * hidden, hidden), nn.ReLU(), nn.Linear(hidden, n_classes))
-
-    def embed(self, batch: Batch) -> Tensor:
-        path, lengths = batch["path"], batch["lengths"]
-        if self.shuffle:
-            path = self._shuffled(path, lengths)
-        codes = [
-            nn.functional.embedding(path[..., column], encoder(batch[name]))
-            for column, (name, encoder) in enumerate(self.encoders.items())
-        ]
-        return self.sequence(torch.cat(codes, dim=2), lengths)
-
-    def forward(self, batch: Batch) -> Tensor:
-        return self.head(self.embed(batch))
-
-    def _shuffled(self, path: Tensor, lengths: Tensor) -> Tensor:
-        steps = torch.arange(path.shape[1], device=path.device)[None, :, None]
-        if self.training:
-            keys = torch.rand(path.shape, device=path.device)
-        else:  # a fixed scramble, so that a prediction does not depend on its batch
-            columns = torch.arange(path.shape[2], device=path.device)
-            keys = ((steps + 7 * columns + 3) ** 2 * (7919 + 1009 * columns) % 10007 / 10007).expand_as(path)
-        return path.take_along_dim((keys + (steps >= lengths[:, None, None])).argsort(dim=1, stable=True), dim=1)
+from physiofuse.nn.checks import check_memory, logits_and_penalty, training_bytes, try_batch
+from physiofuse.nn.encoders import Video
+from physiofuse.nn.parts import Network
+from physiofuse.support.errors import PhysiofuseError, is_out_of_memory
+from physiofuse.training.inputs import FusionInputs
+from physiofuse.training.packed import Batch, Padded
 
 
 class AlignedNetwork(nn.Module):
     """All that the method learns. `aligner` is None where there is nothing to align."""
 
-    def __init__(self, classifier: FusionNetwork | MaskedFusion, aligner: Aligner | None) -> None:
+    def __init__(self, inputs: FusionInputs, classifier: nn.Module, aligner: Aligner | None) -> None:
         super().__init__()
-        self.classifier, self.aligner = classifier, aligner
-
-    def embed(self, batch: Batch) -> Tensor:
-        return self.classifier.embed(batch)
+        self.inputs, self.classifier, self.aligner = inputs, classifier, aligner
+        self.bytes_per_example = 0.0
 
     def forward(self, batch: Batch) -> Tensor:
-        return self.classifier(batch)
+        return logits_and_penalty(self.classifier(*self.inputs(batch)))[0]
+
+    def embed(self, batch: Batch) -> Tensor:
+        """What the network's `embed` method gives, or else its logits."""
+        classifier: Any = self.classifier
+        has_method = callable(getattr(type(classifier), "embed", None))  # a layer may have that name too
+        return classifier.embed(*self.inputs(batch)) if has_method else self(batch)
 
 
-@dataclass(frozen=True, eq=False)
-class AlongPaths(Packed):
-    """The batches of `FusionNetwork`. `paths` is `(examples, steps, modalities)` rows, of which `lengths` count."""
+def build_classifier(
+    network: Network, videos: Mapping[str, Video], n_outputs: int, steps: int
+) -> tuple[nn.Module, float]:
+    """The module that `network` names, tried on a batch of `steps`, and the bytes that an example takes in training.
 
-    paths: np.ndarray
-    lengths: np.ndarray
-
-    @cached_property
-    def _relative(self) -> tuple[np.ndarray, ...]:
-        """Each example's first rows and numbers of frames, its paths from those rows, and which steps count."""
-        firsts, counted = self.paths[:, 0], (np.arange(self.paths.shape[1]) < self.lengths[:, None])[..., None]
-        counts = self.paths[np.arange(len(self)), self.lengths - 1] - firsts + 1
-        return firsts, counts, (self.paths - firsts[:, None]) * counted, counted.repeat(len(self.frames), axis=2)
-
-    def plan(self, chosen: np.ndarray) -> tuple[Numbers, Numbers]:
-        firsts, counts, paths, counted = (part.take(chosen, axis=0) for part in self._relative)
-        lengths, ends = self.lengths[chosen], counts.cumsum(axis=0)
-        paths += (ends - counts)[:, None] * counted
-        rows, edges = ranges(firsts.T.ravel(), counts.T.ravel()), accumulate(ends[-1].tolist(), initial=0)
-        parts = {name: rows[first:stop] for name, (first, stop) in zip(self.frames, pairwise(edges), strict=True)}
-        return parts, {"path": paths[:, : lengths.max()], "lengths": lengths}
-
-
-def pack_fused(
-    examples: Examples, modalities: Sequence[str], paths: Sequence[np.ndarray], *, gathered: bool, shuffle: bool
-) -> Packed:
-    """Each modality's frames, with `(steps, modalities)` frame numbers for each of the examples' spans.
-
-    With `gathered`, a batch holds the frames along the paths, and `shuffle` is random fusion, by the same scramble for
-    every example. Without it, a batch holds each frame once, and the paths.
+    Its weights are first counted on the meta device, so a network too large for memory allocates nothing.
     """
-    spans = examples.spans()
+    widths = {name: math.prod(video.stored) for name, video in videos.items()}
+    supplied: dict[str, Any] = {"widths": dict(widths), "n_outputs": n_outputs}
+    if network.takes("videos"):
+        supplied["videos"] = dict(videos)
+    outline = None
+    with suppress(PhysiofuseError), torch.device("meta"):  # a constructor that looks at values fails only there
+        outline = network.build(**supplied)
+    if outline is not None:
+        if torch.empty(0).is_meta and not any(map(nn.parameter.is_lazy, outline.parameters())):
+            return outline, 0.0  # a checkpoint is only asking for the shapes
+        check_memory(training_bytes(outline), torch.device("cpu"), network.path, "Make the network smaller")
+    with torch.device("cpu"):
+        classifier = network.build(**supplied)
+        try:
+            return classifier, try_batch(classifier, widths, n_outputs, steps)
+        except Exception as error:  # a user's class can fail in any way
+            if is_out_of_memory(error):
+                raise
+            raise network.failure(f"fails on {steps} steps of the widths {widths}", error) from error
+
+
+def pack_along_paths(examples: Examples, modalities: list[str], paths: Iterator[np.ndarray], scramble: bool) -> Padded:
+    """`paths` gives `(steps, modalities)` frame numbers for each of the examples' spans.
+
+    An example has the steps whose reference frame lies in it. `scramble` puts each modality in one fixed random order.
+    """
+    spans, bounds = examples.spans(), examples.table[["first", "stop"]].to_numpy()
     frames, starts = stacked(examples, spans, {name: name for name in modalities})
     steps = [
-        path - span.first + start
-        for span, whole, start in zip(spans, paths, starts, strict=True)
-        for path in _by_example(examples, span, whole)
+        path[first:stop] - span.first + start
+        for span, path, start in zip(spans, paths, starts, strict=True)
+        for first, stop in np.searchsorted(path[:, 0], bounds[span.rows]).tolist()
     ]
-    if gathered and shuffle:
-        steps = [
-            np.take_along_axis(path, np.random.default_rng(0).random(path.shape).argsort(axis=0), 0) for path in steps
-        ]
+    if scramble:
+        steps = [np.take_along_axis(path, np.random.default_rng(0).random(path.shape).argsort(0), 0) for path in steps]
     lengths = np.array([len(path) for path in steps])
     table = np.zeros((len(steps), lengths.max(), len(modalities)), np.int64)
     table[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(steps)
-    if not gathered:
-        return AlongPaths(frames, len(table), table, lengths)
     # Modalities that keep the reference's times share its table, which a batch then looks up once.
-    first, *others = (np.ascontiguousarray(column) for column in np.moveaxis(table, 2, 0))
-    columns = [first, *(first if np.array_equal(column, first) else column for column in others)]
+    reference, *others = (np.ascontiguousarray(column) for column in np.moveaxis(table, 2, 0))
+    columns = [reference, *(reference if np.array_equal(column, reference) else column for column in others)]
     return Padded(frames, len(table), dict(zip(modalities, columns, strict=True)), lengths)
-
-
-def _by_example(examples: Examples, span: Span, path: np.ndarray) -> Iterator[np.ndarray]:
-    """The steps whose reference frame lies in each example of `span`."""
-    bounds = np.stack([examples.table[name].to_numpy()[span.rows] for name in ("first", "stop")], axis=1)
-    for first, stop in np.searchsorted(path[:, 0], bounds).tolist():
-        yield path[first:stop]

@@ -1,0 +1,2 @@
+_target_: physiofuse.nn.losses.FocalLoss
+gamma: 2.0 # 0 gives the cross-entropy

@@ -1,0 +1,1 @@
+_target_: null # cross-entropy for classes, and squared error for a rating

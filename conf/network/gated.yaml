@@ -1,0 +1,3 @@
+_target_: physiofuse.nn.fusion.gated.GatedUnit
+hidden: 32
+dropout: 0.25

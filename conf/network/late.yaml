@@ -1,0 +1,3 @@
+_target_: physiofuse.nn.fusion.late.LateFusion
+hidden: 32
+dropout: 0.25
