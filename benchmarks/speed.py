@@ -13,7 +13,7 @@ from torch import nn
 
 from benchmarks.timing import Result, in_turns
 from benchmarks.vitals import default_measures
-from physiofuse import Signal
+from physiofuse import Signal, Trial, load
 from physiofuse.alignment import dtw_paths
 from physiofuse.cli.printing import print_table, say
 from physiofuse.experiments.config import Config
@@ -178,7 +178,34 @@ def body() -> Iterator[Result]:
         yield Result(f"EDA frames, 30 minutes at {sfreq} Hz", "NeuroKit2 eda_process", *found, 20, agreement)
 
 
-BENCHMARKS = {each.__name__: each for each in (topomap, dtw, encoder, information, graph_step, recurrence, modes, body)}
+def stream() -> Iterator[Result]:
+    """The peer is the clock: ten minutes of a simulated wristband, in chunks of 5 s, once the history is full."""
+    import neurokit2 as nk
+
+    seconds, rng, default = 600, np.random.default_rng(0), torch.get_num_threads()
+    signals = {
+        "bvp": Signal(nk.ppg_simulate(seconds, 64, random_state=0)[: 64 * seconds], 64, ["BVP"]),
+        "eda": Signal(
+            5 + nk.eda_simulate(seconds, sampling_rate=4, scr_number=40, drift=0, random_state=0), 4, ["EDA"], "uS"
+        ),
+        "temp": Signal(rng.normal(33, 0.02, 4 * seconds), 4, ["TEMP"], "degC"),
+        "acc": Signal(rng.normal([[0], [0], [1]], 0.02, (3, 32 * seconds)), 32, "xyz", "g"),
+    }
+    chunks = [{m: signal.crop(start, 5).data for m, signal in signals.items()} for start in range(0, seconds, 5)]
+    live, times = load("wrist-state", device="cpu").stream(Trial(signals)), []
+    torch.set_num_threads(1)
+    for _ in range(5):
+        started = time.perf_counter()
+        rows = sum(len(live.update(chunk)) for chunk in chunks)
+        times.append(time.perf_counter() - started)
+    torch.set_num_threads(default)
+    task = "wrist-state streaming 10 minutes, one thread"
+    yield Result(task, "real time", float(np.median(times[2:])), seconds, 200, f"{rows} rows")
+
+
+BENCHMARKS = {
+    each.__name__: each for each in (topomap, dtw, encoder, information, graph_step, recurrence, modes, body, stream)
+}
 
 
 def main(names: list[str]) -> None:

@@ -18,6 +18,7 @@ seed: 0
 task: classification # or regression, which predicts the rating data.target
 scaling: train # train: the training rows' statistics. baseline: less each subject's rest. subject: by all their data
 calibration_s: 120 # for baseline, where none is marked: this much of a subject's first trial is their rest
+history_s: 0 # seconds of its recording's past that an example also sees, such as 1200; for aligned_fusion and baseline/features
 refit: true # train once more on all the data and save model.safetensors
 cache_dir: ${oc.env:XDG_CACHE_HOME,'~/.cache'}/physiofuse # features and downloads; null caches no features
 
@@ -32,7 +33,7 @@ preprocess:
   baseline: null # mean: subtract the baseline's level. template: its mean second, from every second
   heart_rate: replace # with data.modalities=null, hr takes the place of ECG and pulse; or add, or null
   mask_bad: true # periods that a file annotates as bad count as missing
-  context: trial # what frames are computed on: each trial alone; its whole recording, where there is one; or each example alone
+  context: trial # what frames are computed on: trial, recording, example, or live, which history_s implies; see docs/configuration.md
 
 optimizer:
   name: adamw # or sgd

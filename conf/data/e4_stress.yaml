@@ -6,6 +6,8 @@ wearable_stress: # as data=wearable_stress
   target: label
   threshold: 5
   ties: low
+  exercise: false
+  exercise_root: null
   subjects: null
   url: https://physionet.org/files/wearable-device-dataset/1.0.1
   download_dir: ${oc.env:XDG_CACHE_HOME,'~/.cache'}/physiofuse/wearable_stress

@@ -23,6 +23,7 @@ _COMMANDS = {
     "compare": "test whether runs differ",
     "inspect": "show what is understood of a recording or a manifest",
     "predict": "classify or rate new recordings with a trained model",
+    "evaluate": "score a trained model on labelled recordings",
     "align": "measure the lags in new recordings with a trained model",
     "sync": "match the clocks of devices that recorded one person",
     "clean": "remove eye and pulse artefacts from EEG and fNIRS",

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from physiofuse.cli.options import reading
+from physiofuse.cli.options import load_model, reading
 from physiofuse.cli.predict import parse
 from physiofuse.cli.printing import emit
 from physiofuse.support.errors import PhysiofuseError
@@ -13,9 +13,7 @@ from physiofuse.support.progress import log
 
 def main(arguments: Sequence[str]) -> None:
     options = parse("align", __doc__, arguments)
-    from physiofuse.models.checkpoint import load
-
-    lags = load(options.model, device=options.device).align(options.files, **reading(options))
+    lags = load_model(options).align(options.files, **reading(options))
     if lags.empty:
         raise PhysiofuseError("No two of the model's modalities are usable at the same time. See `physiofuse inspect`.")
     for modality, rows in pd.DataFrame(lags.attrs["coupling"]).groupby("modality"):

@@ -41,6 +41,9 @@ def main(arguments: Sequence[str]) -> None:
         name: ["LEAKS"] * bool(leaks[name]) + ["scaling=subject"] * (run.metrics["scaling"] == "subject")
         for name, run in runs.items()
     }
+    for name, run in runs.items():
+        if history_s := run.metrics.get("history_s"):
+            marks[name].append(f"history_s={history_s:g}")
     titles = {name: name + (f" ({', '.join(mark)})" if mark else "") for name, mark in marks.items()}
     header = ["run", "score", "against", "score", "difference", "95% interval", "p", "p (Holm)"]
     rows = [

@@ -2,11 +2,15 @@
 
 import argparse
 from collections.abc import Iterable, Sequence
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from physiofuse.io.guard import check_output
-from physiofuse.support.errors import PhysiofuseError, shown
+from physiofuse.support.errors import PhysiofuseError, first_line, shown
+
+if TYPE_CHECKING:
+    from physiofuse.models.model import Model
 
 
 def command(name: str, description: str | None) -> argparse.ArgumentParser:
@@ -22,6 +26,32 @@ def experiment_arguments(name: str, description: str | None, arguments: Sequence
     parser.add_argument("--config-dir", "-cd", type=Path, metavar="DIR", help="a folder of your own config groups")
     options = parser.parse_intermixed_args(arguments)
     return options.overrides, options.config_dir
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """The first argument of a command that applies a saved model, and how to load it."""
+    parser.add_argument("model", help="a pretrained name, a model.safetensors, or a run folder")
+    parser.add_argument("--device", metavar="NAME", help="cpu, cuda or cuda:1; default: a GPU if one works")
+    parser.add_argument(
+        "--import",
+        dest="modules",
+        action="append",
+        default=[],
+        metavar="MODULE",
+        help="one that defines your network, measure or method",
+    )
+
+
+def load_model(options: argparse.Namespace) -> "Model":
+    """The model that `add_model` collected."""
+    from physiofuse.models.checkpoint import load
+
+    for module in options.modules:
+        try:
+            import_module(module)
+        except (ImportError, ValueError, TypeError) as error:
+            raise PhysiofuseError(f"--import {module}: {first_line(error)}. Put its folder on PYTHONPATH.") from None
+    return load(options.model, device=options.device)
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:

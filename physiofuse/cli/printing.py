@@ -56,9 +56,10 @@ def nearby(path: Path) -> str:
 def print_run(run: "Run") -> None:
     """The closing table of a run."""
     metrics, data = run.metrics, run.metrics["data"]
+    history = f", history_s={metrics['history_s']:g}" if metrics.get("history_s") else ""
     say(
         f"\n{metrics['name']} on {data['name']} data ({', '.join(data['modalities'])}): "
-        f"{metrics['protocol']['name']}, scaling={metrics['scaling']}\n",
+        f"{metrics['protocol']['name']}, scaling={metrics['scaling']}{history}\n",
         "bold",
     )
     if "example" in metrics:
@@ -96,7 +97,13 @@ def print_run(run: "Run") -> None:
         say(f"WARNING: {caution}", "bold yellow")
     undefined = metrics.get("example", {}).get("undefined", [])
     fold_notes = dict.fromkeys(f"In some folds: {note}" for fold in metrics["folds"] for note in fold["notes"])
-    for note in (metrics["scaling_note"], *metrics["protocol"]["notes"], *undefined, *fold_notes):
+    for note in (
+        metrics["scaling_note"],
+        metrics.get("history_note"),
+        *metrics["protocol"]["notes"],
+        *undefined,
+        *fold_notes,
+    ):
         if note:
             say(note)
     if data["skipped"]:

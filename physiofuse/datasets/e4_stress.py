@@ -1,13 +1,12 @@
 """Both Empatica E4 stress sets as one, for a model that has seen more than one laboratory."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import ClassVar
 
-from physiofuse.datasets.base import Dataset, Item, name_of
+from physiofuse.datasets.base import Dataset, Item
+from physiofuse.datasets.pooled import pooled_trials
 from physiofuse.datasets.stress_predict import StressPredict
 from physiofuse.datasets.wearable_stress import WearableStress
-from physiofuse.signals.trial import Trial
 
 
 class E4Stress(Dataset):
@@ -25,6 +24,5 @@ class E4Stress(Dataset):
         return f"{self.wearable_stress.credit()} {self.stress_predict.credit()}"
 
     def trials(self) -> Iterator[Item]:
-        for part in (self.wearable_stress, self.stress_predict):
-            for item in part.replace(skip_bad=self.skip_bad).trials():
-                yield replace(item, subject=f"{name_of(part)} {item.subject}") if isinstance(item, Trial) else item
+        sets = {"wearable_stress": self.wearable_stress, "stress_predict": self.stress_predict}
+        return pooled_trials(sets, self.skip_bad)

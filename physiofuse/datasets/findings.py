@@ -75,15 +75,15 @@ class Copies:
 
     def __init__(self) -> None:
         self.owners: dict[str, tuple[str, str]] = {}
-        self.ids: set[tuple[str, str, str]] = set()
+        self.ids: set[tuple[str, ...]] = set()
         self.within_subjects: list[str] = []
         self.between_subjects: list[str] = []
 
     def check(self, trial: Trial, used: Container[str] = MODALITIES) -> dict[str, str]:
         """Each signal's digest. Raises if another subject has the same trial, and notes a shared part of `used`."""
-        if (trial.subject, trial.session, trial.id) in self.ids:
+        if (trial.subject, trial.dataset, trial.session, trial.id) in self.ids:
             raise PhysiofuseError(f"{trial.name} appears twice. Give each trial of a subject its own id.")
-        self.ids.add((trial.subject, trial.session, trial.id))
+        self.ids.add((trial.subject, trial.dataset, trial.session, trial.id))
         own = trial.subject, trial.name
         digests = {modality: signal.digest() for modality, signal in trial.signals.items()}
         varied = {modality: signal for modality, signal in trial.signals.items() if signal.is_varied()}

@@ -161,6 +161,7 @@ class Manifest(Evented):
         first = entries[0]
         trial = Trial(signals, first.subject, first.trial, first.label, baseline=baseline, notes=tuple(notes))
         about: Any = {"onset": first.onset, "order": order, "session": first.session, "device": " + ".join(devices)}
+        about["dataset"] = first.dataset
         is_whole = len(entries) == 1 and not first.onset and first.duration is None
         trial = replace(trial, **about, events=tuple(sorted(set(events))), baseline_events=tuple(resting))
         if is_whole and recording.epoch_onsets:

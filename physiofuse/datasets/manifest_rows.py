@@ -27,6 +27,7 @@ class Entry:
     line: int
     path: Path
     subject: str
+    dataset: str
     session: str
     trial: str
     label: str | None
@@ -38,8 +39,8 @@ class Entry:
     baseline: tuple[float, float] | None
 
     @property
-    def key(self) -> tuple[str, str, str]:
-        return self.subject, self.session, self.trial
+    def key(self) -> tuple[str, ...]:
+        return self.subject, self.dataset, self.session, self.trial
 
 
 @dataclass(frozen=True)
@@ -83,9 +84,11 @@ def read_listing(
     if has_traces:
         traces = (_locate(path.parent, row, column) if row[column] else None for row in table.rows)
         entries = [replace(entry, rating=trace) for entry, trace in zip(entries, traces, strict=True)]
-    if len({bool(row["session"]) for row in table.rows}) > 1:
-        row = next(row for row in table.rows if not row["session"])
-        raise table.error(row, "session is empty, though other rows have one. Fill it in.")
+    for name in ("dataset", "session"):
+        if len({bool(row[name]) for row in table.rows}) > 1:
+            row = next(row for row in table.rows if not row[name])
+            raise table.error(row, f"{name} is empty, though other rows have one. Fill it in.")
+    _check_spellings(table, "dataset", table.rows)
     _check_spellings(table, "subject", table.rows)
     if not rated:
         _check_spellings(table, column, table.rows)
@@ -159,6 +162,7 @@ def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], colu
         line=row.line,
         path=_locate(folder, row),
         subject=row["subject"],
+        dataset=row["dataset"],
         session=row["session"],
         trial=row["trial"],
         label=None if rated else row[column] or None,

@@ -14,6 +14,12 @@ from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError
 
 
+def manifest_at(path: str | PathLike[str], target: str | None, **settings: Any) -> Manifest:
+    """A manifest whose rows are its trials. `target` is the column of labels, and None reads any that are there."""
+    unused = dict.fromkeys(("threshold", "events", "event_period", "baseline_event"))
+    return Manifest.parse({"root": path, "target": target, "ties": "low", **unused, **settings})
+
+
 def items_of(
     source: Any,
     *,
@@ -36,9 +42,9 @@ def items_of(
             f"A {type(source).__name__} cannot be read. Give a path, a Trial, an MNE Raw or Epochs, or a list of them."
         )
     elif is_manifest(Path(source).expanduser(), encoding):
-        settings = {"channels": dict(channels or {}), "encoding": encoding, "skip_bad": skip_bad, "sync": sync}
-        settings |= dict.fromkeys(("events", "event_period", "baseline_event"))
-        manifest = Manifest.parse({"root": source, "target": None, "threshold": None, "ties": "low", **settings})
+        manifest = manifest_at(
+            source, None, channels=dict(channels or {}), encoding=encoding, skip_bad=skip_bad, sync=sync
+        )
         yield from manifest.trials()
         if overlaps := manifest.shared_samples():
             yield Caution(f"{overlaps[0]} With {len(overlaps)} such pairs, only a split by subject is free of leaks.")

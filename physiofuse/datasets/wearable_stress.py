@@ -1,4 +1,4 @@
-"""The stress sessions of PhysioNet's "Wearable Device Dataset from Induced Stress and Structured Exercise Sessions"."""
+"""PhysioNet's "Wearable Device Dataset from Induced Stress and Structured Exercise Sessions"."""
 
 import re
 from collections.abc import Iterator
@@ -14,6 +14,7 @@ from physiofuse.io.devices.empatica_e4 import read_folder
 from physiofuse.io.table import column_key, read_table
 from physiofuse.signals.trial import Trial, assemble
 from physiofuse.support.errors import PhysiofuseError, shown
+from physiofuse.support.settings import UserPath
 
 _SHEET = r"Stress_Level_v[12]\.csv"
 # By a subject's first letter: each period, and the button press that starts it, from 1. The next press ends it.
@@ -36,14 +37,18 @@ class WearableStress(PhysioNet, Rated):
 
     subjects: tuple[str, ...] | None
     target: Literal["label", "stress"]
+    exercise: bool
+    exercise_root: UserPath | None
 
     def class_order(self) -> tuple[str, ...]:
-        return ("rest", "stress") if self.target == "label" else super().class_order()
+        if self.target != "label":
+            return super().class_order()
+        return ("rest", "stress", "exercise") if self.exercise or self.exercise_root else ("rest", "stress")
 
     def credit(self) -> str:
         return (
             "Wearable Device Dataset from Induced Stress and Structured Exercise Sessions, PhysioNet; recorded and "
-            "marked by Hongn et al., 2025. ODC-By 1.0. Which marks bound the rests is our reading."
+            "marked by Hongn et al., 2025. ODC-By 1.0. Which marks bound the periods is our reading."
         )
 
     def trials(self) -> Iterator[Item]:
@@ -66,12 +71,37 @@ class WearableStress(PhysioNet, Rated):
                     yield trial if self.target == "label" else self.labelled(trial, self.target)
             except PhysiofuseError as error:
                 yield self.skip(folder, error)
+        if self.exercise or self.exercise_root:
+            yield from self._cycling(opened(self.exercise_root) if self.exercise_root else root)
+
+    def _cycling(self, root: Place) -> Iterator[Item]:
+        """The aerobic sessions, from the second button press to the last but one."""
+        if self.target != "label":
+            raise PhysiofuseError("The cycling has no rating of stress. Set data.exercise=false, or data.target=label.")
+        folders = [each for each in find_files(root, r"tags\.csv", depth=5) if each.parent.name.upper() == "AEROBIC"]
+        if not folders:
+            raise PhysiofuseError(
+                f"{shown(root)} has no AEROBIC/S01/tags.csv. Say where that is in data.exercise_root."
+            )
+        for folder in (folder for folder in folders if self._is_wanted(folder.name)):
+            try:
+                recording = assemble(read_folder(folder), folder.name)
+            except PhysiofuseError as error:
+                yield self.skip(folder, error)
+                continue
+            presses = [event.onset for event in recording.events]
+            if len(presses) < 4:
+                yield Skipped(f"the cycling of {folder.name}", "it has too few marks to bound the exercise")
+                continue
+            period = recording.cut(presses[1], presses[-2] - presses[1])
+            yield replace(period, subject=folder.name[:3], id=f"Cycling{folder.name[3:]}", label="exercise", order=1)
 
     def _is_wanted(self, folder: str) -> bool:
         return bool(re.fullmatch(r"[Sf]\d\d(_\w)?", folder)) and (self.subjects is None or folder[:3] in self.subjects)
 
     def _is_needed(self, name: str) -> bool:
-        found = re.fullmatch(r"Wearable_Dataset/STRESS/(\w+)/(ACC|BVP|EDA|HR|TEMP|tags)\.csv", name)
+        parts = "STRESS|AEROBIC" if self.exercise and not self.exercise_root else "STRESS"
+        found = re.fullmatch(rf"Wearable_Dataset/(?:{parts})/(\w+)/(ACC|BVP|EDA|HR|TEMP|tags)\.csv", name)
         return self._is_wanted(found[1]) if found else bool(re.fullmatch(_SHEET, name))
 
 

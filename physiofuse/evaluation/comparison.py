@@ -28,8 +28,8 @@ def compare(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     scorings = {name: _scoring(table) for name, table in predictions.items()}
     if len({scoring.headline for scoring in scorings.values()}) > 1:
         raise PhysiofuseError("Some of these runs classify, and others predict a rating. Compare runs of one task.")
-    if not all("session" in table for table in predictions.values()):
-        predictions = {name: table.drop(columns="session", errors="ignore") for name, table in predictions.items()}
+    unshared = [key for key in ("dataset", "session") if not all(key in table for table in predictions.values())]
+    predictions = {name: table.drop(columns=unshared, errors="ignore") for name, table in predictions.items()}
     trials = {name: scorings[name].per_trial(table) for name, table in predictions.items()}
     (first_name, first), *others = trials.items()
     for name, other in others:

@@ -13,13 +13,20 @@ from physiofuse.support.ordering import natural_order
 from physiofuse.support.settings import Settings, Share
 
 ProtocolName = Literal[
-    "subject_kfold", "leave_one_subject_out", "trial_kfold", "within_subject", "cross_session", "window_kfold"
+    "subject_kfold",
+    "leave_one_subject_out",
+    "leave_one_dataset_out",
+    "trial_kfold",
+    "within_subject",
+    "cross_session",
+    "window_kfold",
+    "none",
 ]
 
 _UNITS = {"subject_kfold": "subject", "leave_one_subject_out": "subject", "window_kfold": "example"}
-_UNITS["cross_session"] = "session"
+_UNITS |= {"cross_session": "session", "leave_one_dataset_out": "dataset", "none": "subject"}
 _KEYS = {"subject": ["subject"], "session": ["subject", "session"], "trial": ["subject", "block", "session"]}
-_KEYS["example"] = ["subject", "trial", "session", "start"]
+_KEYS |= {"example": ["subject", "trial", "session", "start"], "dataset": ["dataset"]}
 
 
 @dataclass(frozen=True)
@@ -46,8 +53,13 @@ class Protocol(Settings):
 
     @property
     def unit(self) -> str:
-        """What is never on both sides: `subject`, `session`, `trial` or `example`."""
+        """What is never on both sides: `dataset`, `subject`, `session`, `trial` or `example`."""
         return _UNITS.get(self.name, "trial")
+
+    @property
+    def splits_subjects(self) -> bool:
+        """Whether one subject's rows are on both sides by design."""
+        return self.unit not in ("subject", "dataset")
 
     @property
     def per_subject(self) -> bool:
@@ -55,6 +67,13 @@ class Protocol(Settings):
 
     def splits(self, table: pd.DataFrame, seed: int) -> list[Split]:
         """Split a table with `subject, trial, start, target`. Every row is a test row exactly once."""
+        if self.name == "none":
+            return []
+        if self.unit == "dataset" and ("dataset" not in table or table["dataset"].nunique() < 2):
+            raise PhysiofuseError(
+                "protocol=leave_one_dataset_out needs two or more data sets",
+                remedy="Add a dataset column to the manifest, or use data=pooled",
+            )
         if self.unit == "session" and "session" not in table:
             raise PhysiofuseError(
                 "protocol=cross_session needs sessions, and the data names none", remedy="Add a session column"
@@ -63,7 +82,7 @@ class Protocol(Settings):
         for number, (subject, rows) in enumerate(self._pools(table)):
             units = np.unique(groups[rows])
             folds = self._fold_count(len(units), subject, _overlaps(table.iloc[rows]))
-            if self.name != "leave_one_subject_out":
+            if not self.name.startswith("leave_one"):
                 units = np.random.default_rng([seed, number]).permutation(units)
             for fold, held in enumerate(np.array_split(units, folds)):
                 is_test = np.isin(groups[rows], held)
@@ -92,12 +111,14 @@ class Protocol(Settings):
     def _train_and_validation(
         self, table: pd.DataFrame, groups: np.ndarray, rows: np.ndarray, seed: list[int]
     ) -> tuple[np.ndarray, np.ndarray]:
+        if self.unit == "dataset":  # there are too few data sets to spare one
+            groups = group_codes(table, "subject")
         targets = table["target"].to_numpy()[rows] if _has_classes(table) else np.zeros(len(rows))
         is_validation = _cut_validation(groups[rows], targets, self.validation, np.random.default_rng(seed))
         return rows[~is_validation], rows[is_validation]
 
     def _fold_count(self, units: int, subject: str | None, overlaps: bool) -> int:
-        folds = units if self.name == "leave_one_subject_out" or self.folds is None else self.folds
+        folds = units if self.name.startswith("leave_one") or self.folds is None else self.folds
         if units >= max(folds, 2):
             return folds
         owner = "the data has" if subject is None else f"subject {subject} has"
@@ -127,11 +148,20 @@ class Protocol(Settings):
                 else "The label is constant within subjects, and these folds split each one's session, so a model can "
                 "score by recognising the person. Use protocol=subject_kfold."
             )
+        if self.unit == "dataset" and table is not None and "dataset" in table:
+            sets = table.groupby("subject")["dataset"].nunique()
+            if sets.max() > 1:
+                leaks.append(
+                    f"Subjects {listed(sets.index[sets > 1], 4)} are in two data sets, and so on both sides of a fold. "
+                    "If those are different people, give them different names."
+                )
         return leaks
 
     def notes(self, table: pd.DataFrame, labelled: bool = True) -> list[str]:
         """What the score does and does not say."""
-        if self.unit == "subject":
+        if self.name == "none":
+            return ["protocol=none: one model was fitted on all the data, so there is no score."]
+        if not self.splits_subjects:
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]
         if labelled and self.unit == "trial" and _labels_follow_recordings(table) and not labels_follow_sessions(table):

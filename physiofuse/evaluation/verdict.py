@@ -8,11 +8,12 @@ import pandas as pd
 from physiofuse.evaluation.scoring import ClassScoring, RatingScoring, Scoring
 
 REAL, PERMUTED, NOISE = "as given", "labels permuted", "signals replaced by noise"
-TIME, MOVEMENT = "time alone", "accelerometer alone"
+TIME, MOVEMENT, DRIFT = "time alone", "accelerometer alone", "drift alone"
 _NOTABLE = 0.05
 _CONFOUNDS = {
     TIME: ("the time since the recording began", "the order of the protocol"),
     MOVEMENT: ("the accelerometer", "how people moved"),
+    DRIFT: ("the signals' drift", "the order of the protocol"),
 }
 
 
@@ -98,6 +99,16 @@ def verdict(table: pd.DataFrame, labels_follow_sessions: bool = False) -> list[s
     else:
         sentences.append("This data allows no folds that are free of leaks, so it supports no score.")
     return sentences
+
+
+def history_note(history_s: float) -> str | None:
+    """What every result that uses history says of it."""
+    if not history_s:
+        return None
+    return (
+        f"history_s={history_s:g}: each example also saw up to that many seconds of its recording's past, without "
+        "labels. The past also tells the time, so in a protocol of fixed order see the drift control of `audit`."
+    )
 
 
 def alignment_notes(alignment: Mapping[str, Mapping[str, Any]]) -> list[str]:

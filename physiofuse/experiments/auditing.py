@@ -17,10 +17,10 @@ from physiofuse.datasets.base import Dataset, Item, Skipped, name_of
 from physiofuse.evaluation.leaks import drift_leaks
 from physiofuse.evaluation.runs import Workspace
 from physiofuse.evaluation.splits import Protocol, ProtocolName, Split, group_codes, labels_follow_sessions
-from physiofuse.evaluation.verdict import NOISE, PERMUTED, REAL, verdict
+from physiofuse.evaluation.verdict import DRIFT, NOISE, PERMUTED, REAL, history_note, verdict
 from physiofuse.experiments import run as experiment
 from physiofuse.experiments.config import Config, configure, holding, in_memory
-from physiofuse.experiments.controls import confounds
+from physiofuse.experiments.controls import confounds, drift_alone
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.overrides import Command
@@ -97,6 +97,9 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     for data, corpus in confounds(real, config.data, FeatureCache(config.cache_dir)).items():
         fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None, loss=None)
         cells += [(unit, data) for unit in protocols if unit != "windows"]
+    if drifting := drift_alone(real, config.seed):
+        fitters[DRIFT] = replace(fitters[REAL], corpus=drifting)
+        cells += [(unit, DRIFT) for unit in protocols if unit != "windows"]
     cells.sort(key=lambda cell: list(protocols).index(cell[0]))
 
     tasks, files = {}, defaultdict(list)
@@ -105,16 +108,19 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
             files[unit, data].append(path := workspace.part(f"{unit} {data}") / f"{number}.csv")
             if not path.exists():
                 tasks[f"{split.name} over {unit} ({data})"] = partial(_predict, fitters[data], number, split, path)
-    list(workers.run(tasks, "Audit"))
+    for count, (name, _) in enumerate(workers.run(tasks, "Audit"), start=1):
+        log.info(f"{count} of {len(tasks)}: {name}")
     table = pd.DataFrame([_row(fitters[data], protocols[unit], unit, data, files[unit, data]) for unit, data in cells])
     other_leaks = fitters[REAL].leaks(list(protocols.values())[-1])
-    drift = drift_leaks(real.examples.table) if "trials" in protocols else []
+    in_blocks = drift_leaks(real.examples.table) if "trials" in protocols else []
     sentences = [
-        *(f"LEAKAGE: {leak}" for leak in drift),
+        *(f"LEAKAGE: {leak}" for leak in in_blocks),
         *verdict(table, labels_follow_sessions(real.examples.table)),
-        *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1 and leak not in drift),
+        *(f"Beyond the folds: {leak}" for leak in other_leaks if len(protocols) > 1 and leak not in in_blocks),
     ]
-    return table, sentences + ([NOTES[config.scaling]] if config.scaling in NOTES else []), left_out
+    if config.history_s and not drifting:
+        sentences.append("The drift control was left out: it needs recordings that each hold several trials.")
+    return table, [*sentences, *filter(None, (NOTES.get(config.scaling), history_note(config.history_s)))], left_out
 
 
 def _supported(

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import hydra
 from omegaconf import OmegaConf
-from pydantic import NonNegativeInt, PositiveFloat, SerializeAsAny
+from pydantic import Field, NonNegativeInt, PositiveFloat, SerializeAsAny
 
 from physiofuse.datasets.base import Dataset
 from physiofuse.datasets.memory import Memory
@@ -15,6 +15,7 @@ from physiofuse.experiments.inheritance import values_at
 from physiofuse.experiments.overrides import PLACES, Command, stored_values
 from physiofuse.experiments.parallel import Parallel
 from physiofuse.methods.base import Method
+from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.models.finetuning import Finetune
 from physiofuse.models.scaling import Scaling
 from physiofuse.nn.parts import Loss
@@ -37,6 +38,7 @@ class Config(Settings):
     task: Literal["classification", "regression"]
     scaling: Scaling
     calibration_s: PositiveFloat
+    history_s: Annotated[float, Field(ge=0, le=86_400)]
     refit: bool
     cache_dir: UserPath | None
     data: SerializeAsAny[Dataset]
@@ -85,6 +87,10 @@ class Config(Settings):
             parts["data"] = parts["data"].without_labels()
         # A key that starts with an underscore exists only for other keys to refer to.
         config = cls.parse({**{key: value for key, value in values.items() if not key.startswith("_")}, **parts})
+        if config.history_s and not (isinstance(config.method, MeasuredMethod) and config.method.supervised):
+            raise PhysiofuseError(f"history_s is for aligned_fusion and baseline/features, not {config.method.name}.")
+        if config.protocol.name == "none" and not config.refit:
+            raise PhysiofuseError("protocol=none only fits the model that is saved. Set refit=true.")
         config.trainer.check()
         config.logger.check()
         config.finetune.start(config.method)

@@ -11,9 +11,13 @@ from physiofuse.datasets.findings import Findings
 from physiofuse.evaluation import leaks
 from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import recording_of
+from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.models.extraction import Extractor
 from physiofuse.support.errors import counted
 from physiofuse.support.progress import log
+
+_LONG_S = 600
 
 
 @dataclass(frozen=True)
@@ -81,3 +85,7 @@ class Corpus:
             + f"; {'classes' if self.task.classes else 'rating'} {', '.join(self.task.outputs)}"
             * bool(self.task.outputs)
         )
+        method, recordings = self.extractor.method, (recording_of(entry)[0] for entry in self.examples.entries)
+        could_use_history = isinstance(method, MeasuredMethod) and method.supervised and not self.extractor.history_s
+        if could_use_history and np.median([each.facts["duration"] for each in recordings]) >= _LONG_S:
+            log.info("These recordings are long. With history_s=1200, each example would also see its own past.")

@@ -13,6 +13,7 @@ from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.evaluation.tasks import Regression
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import input_shapes
 from physiofuse.methods.base import Tables
 from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
@@ -85,7 +86,7 @@ class Fitter:
         leaks, findings = protocol.leaks(self.corpus.examples.table), self.corpus.findings
         if self.extractor.method.supervised:
             leaks += self.corpus.design_leaks(protocol.unit)
-        if shared := findings.shared_between_subjects + findings.shared_samples * (protocol.unit != "subject"):
+        if shared := findings.shared_between_subjects + findings.shared_samples * protocol.splits_subjects:
             more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
             leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
         if self.start and self.start.marks & self.corpus.marks:
@@ -94,7 +95,7 @@ class Fitter:
 
     def untrained(self, train: Examples, loop: Loop) -> Model:
         """A model with its first weights, and with the scaler and the task of the `train` rows."""
-        method, shapes, task = self.extractor.method, train.shapes, self.corpus.task.fitted(train.targets)
+        method, shapes, task = self.extractor.method, input_shapes(train), self.corpus.task.fitted(train.targets)
         torch.manual_seed(loop.seed)
         network = method.build(self.extractor.layout, shapes, len(task.outputs)).to(self.placement.device)
         if self.loss and not list(network.parameters()):
@@ -107,7 +108,7 @@ class Fitter:
     def fit(self, train: Examples, validation: Examples, loop: Loop) -> tuple[Model, Mapping[str, float]]:
         """A trained model, and what it chose on `validation`."""
         model = self.untrained(train, loop)
-        train, validation = model.to_learn(train), model.to_learn(validation)
+        train, validation = model.to_learn(train, loop.seed), model.to_learn(validation, loop.seed)
         return model, self.extractor.method.fit(model.network, train, validation, replace(loop, task=model.task))
 
     def evaluate(self, split: Split, loop: Loop) -> Outcome:
@@ -147,6 +148,7 @@ class Fitter:
         facts = {
             "fold": split.fold,
             **({} if split.subject is None else {"subject": split.subject}),
+            **({"datasets": sorted(set(test.table["dataset"]))} if "dataset" in test.table else {}),
             "examples": {"train": len(train), "validation": len(validation), "test": len(test)},
             "chosen": dict(chosen),
             "notes": notes,

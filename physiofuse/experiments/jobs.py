@@ -12,7 +12,7 @@ import pandas as pd
 
 from physiofuse.datasets.base import ClockRule
 from physiofuse.evaluation.runs import Run, Workspace, read_run
-from physiofuse.evaluation.splits import Split
+from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.evaluation.tasks import described
 from physiofuse.experiments.folds import Fitter, Outcome
 from physiofuse.experiments.parallel import Workers
@@ -21,7 +21,7 @@ from physiofuse.support.progress import log
 from physiofuse.training.loggers import Logger, Session
 from physiofuse.training.loop import Loop
 
-_PROVENANCE = ("name", "example", "trial", "alignment", "protocol", "seed", "versions")
+_PROVENANCE = ("name", "example", "trial", "alignment", "protocol", "history_s", "history_note", "seed", "versions")
 _NO_SCORE = "The run scored a model for each subject. This model was fitted on all subjects together, and has no score."
 
 
@@ -61,14 +61,22 @@ class Jobs:
         result = "done" if score is None else f"{task.scoring.title} {score:.3f}"
         return f"{result} ({time.perf_counter() - started:.0f} s)"
 
-    def refit(self, metrics: Mapping[str, Any], sync: ClockRule | None) -> None:
-        """Train on every row, with the median of what the folds chose on their validation rows, and save that."""
+    def refit(self, metrics: Mapping[str, Any], protocol: Protocol, sync: ClockRule | None) -> None:
+        """Train on every row, with the median of what the folds chose on their validation rows, and save that.
+
+        Without folds, the aligner still needs validation rows to find what is coupled. Those are set aside only under
+        the cosine schedule, where the network trains on them too.
+        """
         fitter, folds = self.fitter, metrics["folds"]
         chosen = pd.DataFrame([fold["chosen"] for fold in folds]).median().to_dict()
+        train, validation = fitter.examples, fitter.examples.subset(np.empty(0, int))
+        if not folds and fitter.optimizer.schedule == "cosine":
+            (split,) = protocol.holdout(train.table, np.zeros(len(train), bool), fitter.seed)
+            train, validation = train.subset(split.train), train.subset(split.validation)
         with self._kept_loop(len(folds), "refit", chosen=chosen) as (loop, _):
-            model = fitter.fit(fitter.examples, fitter.examples.subset(np.empty(0, int)), loop)[0]
+            model = fitter.fit(train, validation, loop)[0]
         provenance = {key: metrics[key] for key in _PROVENANCE if key in metrics}
-        if "subject" in folds[0]:
+        if folds and "subject" in folds[0]:
             provenance = {key: value for key, value in provenance.items() if key not in ("example", "trial")}
             provenance["score_note"] = _NO_SCORE
         data = {key: metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}

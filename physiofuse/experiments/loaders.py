@@ -17,22 +17,27 @@ from physiofuse.experiments.config import configure, holding, in_memory
 from physiofuse.experiments.overrides import Command
 from physiofuse.experiments.run import new_fitter, read_corpus
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import SUMMARIES
 from physiofuse.methods.aligned_fusion import AlignedFusion
 from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.models.model import Model
-from physiofuse.nn.masking import frames_and_masks
 from physiofuse.signals.trial import trial_keys
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import log
+from physiofuse.training.feeding import batches
+from physiofuse.training.inputs import FusionInputs
 from physiofuse.training.packed import Packed
 
 
 class FoldData(pl.LightningDataModule):
     """One fold's rows. `tables` has the `train`, `validation` and `test` examples, in the loaders' unshuffled order."""
 
-    def __init__(self, model: Model, parts: dict[str, Examples], batch_size: int) -> None:
+    def __init__(self, model: Model, parts: dict[str, Examples], batch_size: int, seed: int) -> None:
         super().__init__()
-        self.widths = {modality: math.prod(model.shapes[modality]) for modality in model.extractor.layout}
+        widths = {modality: math.prod(model.shapes[modality]) for modality in model.extractor.layout}
+        summaries = len(SUMMARIES) if model.history_s else 0
+        self.widths = {modality: (1 + summaries) * width for modality, width in widths.items()}
+        self._inputs = FusionInputs(widths, offset=0, modality_dropout=0, shuffle=False, summaries=summaries)
         self.classes, self.n_outputs, self.batch_size = model.classes, len(model.task.outputs), batch_size
         self.tables = {
             name: part.table[[*trial_keys(part.table), "start", "duration"]].assign(
@@ -43,9 +48,12 @@ class FoldData(pl.LightningDataModule):
         self._items = dict.fromkeys(parts, Packed({}, 0))
         for name, part in parts.items():
             if len(part):
-                part = model.to_learn(part)
+                targets = torch.tensor(model.task.encode(part.targets))
+                part = model.to_learn(part, seed) if name == "train" else model.scaled(part)
                 items = model.extractor.method.pack(model.network, part)
-                self._items[name] = replace(items, per_example={"target": torch.tensor(part.targets)})
+                self._items[name] = replace(items, per_example={**items.per_example, "target": targets})
+        no_groups = torch.zeros(len(parts["train"]), dtype=torch.long)
+        self._inputs.adapt(batches(self._items["train"], torch.device("cpu")), no_groups, no_groups)
 
     def train_dataloader(self) -> DataLoader[Any]:
         return self._loader("train")
@@ -58,13 +66,14 @@ class FoldData(pl.LightningDataModule):
 
     def _loader(self, name: str) -> DataLoader[Any]:
         rows: Any = range(len(self._items[name]))
-        gather = partial(_gather, self._items[name], list(self.widths))
+        gather = partial(_gather, self._items[name], self._inputs)
         return DataLoader(rows, self.batch_size, shuffle=name == "train", collate_fn=gather)
 
 
-def _gather(items: Packed, modalities: list[str], rows: Sequence[int]) -> tuple[Any, Any, Tensor]:
+def _gather(items: Packed, inputs: FusionInputs, rows: Sequence[int]) -> tuple[Any, Any, Tensor]:
     batch = items.batch(np.array(rows))
-    return *frames_and_masks(batch, modalities), batch["target"]
+    frames, masks = inputs(batch)
+    return frames, masks, batch["target"]
 
 
 def data_module(
@@ -74,7 +83,7 @@ def data_module(
 
     Its loaders yield `(frames, masks, targets)`. `frames[modality]` is `(batch, steps, widths[modality])`, and
     `masks[modality]` a boolean `(batch, steps)`. `targets` are class numbers, or standardised ratings. The scaler and
-    the aligner are fitted without the fold's test rows. Nothing is varied at random, and classes are not balanced.
+    the aligner are fitted without the fold's test rows. There are no random offsets, and classes are not balanced.
 
     >>> data = data_module("data.n_subjects=5", "data.n_trials=2", "data.modalities=[eda]")  # simulated
     >>> frames, masks, targets = next(iter(data.test_dataloader()))
@@ -89,6 +98,8 @@ def data_module(
         raise PhysiofuseError(f"{config.method.name} has no labelled frames and masks. Use experiment=aligned_fusion.")
     fitter = new_fitter(config, read_corpus(config))
     splits = config.protocol.splits(fitter.examples.table, config.seed)
+    if not splits:
+        raise PhysiofuseError("protocol=none has no folds. Choose another protocol.")
     if fold not in range(len(splits)):
         raise PhysiofuseError(f"fold={fold} does not exist. Choose from 0 to {len(splits) - 1}.")
     for leak in fitter.leaks(config.protocol):
@@ -100,4 +111,4 @@ def data_module(
             config.method.fit_aligner(
                 model.network, model.scaled(parts["train"]), model.scaled(parts["validation"]), loop
             )
-    return FoldData(model, parts, config.optimizer.batch_size)
+    return FoldData(model, parts, config.optimizer.batch_size, loop.seed)

@@ -22,12 +22,13 @@ from physiofuse.features.examples import Examples
 from physiofuse.methods.base import Method
 from physiofuse.models.collection import Collection
 from physiofuse.models.extraction import Extractor
+from physiofuse.models.model import Model
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import Preprocess, UnusableTrial, formats_of
 from physiofuse.signals.channels import MODALITIES
 from physiofuse.signals.recordings import shared_period
 from physiofuse.signals.trial import Signal, Trial
-from physiofuse.support.errors import PhysiofuseError, counted
+from physiofuse.support.errors import PhysiofuseError, counted, listed
 from physiofuse.support.progress import track
 
 
@@ -40,6 +41,7 @@ def extract(
     calibration_s: float | None = None,
     *,
     rated: bool = False,
+    history_s: float = 0.0,
 ) -> Corpus:
     """Read a data set, one trial at a time.
 
@@ -60,7 +62,7 @@ def extract(
         for modality, entry in (like or {}).items():
             if modality in layout and set(layout[modality].channels) == set(entry.channels):
                 layout[modality] = layout[modality].replace(channels=entry.channels)
-        return Extractor(preprocess, method, layout, calibration_s)
+        return Extractor(preprocess, method, layout, calibration_s, history_s)
 
     stream = iter(track(surveyed(), "Reading trials"))
     builder = _Builder(dataset, cache, rated)
@@ -87,6 +89,20 @@ def extract(
     return builder.finish(recorded)
 
 
+def read_for(model: Model, dataset: Dataset) -> Corpus:
+    """Read a data set as `model` needs it, with the model's classes."""
+    builder = _Builder(dataset, FeatureCache(None), rated=not model.classes)
+    builder.extractor = model.extractor
+    for item in track(dataset.trials(), "Reading trials"):
+        if isinstance(item, Trial) and model.classes and item.label not in (*model.classes, None):
+            raise PhysiofuseError(
+                f"{item.name} has the label {item.label!r}, and the model's classes are {listed(model.classes, 20)}",
+                remedy="Rename the labels to those, or leave the other trials out",
+            )
+        builder.add(item)
+    return builder.finish([], model.task)
+
+
 class _Builder:
     def __init__(self, dataset: Dataset, cache: FeatureCache, rated: bool) -> None:
         self.dataset, self.cache, self.rated, self.target = dataset, cache, rated, ""
@@ -97,6 +113,8 @@ class _Builder:
         self.hashes = {"recordings": hashlib.sha256(), "design": hashlib.sha256()}
         self.own_baselines: dict[int, tuple[float, float]] = {}
         """By entry, the period of a trial that is also its baseline."""
+        self.last_whole: dict[tuple[str, ...], Signal] = {}
+        """The recordings that were last marked, so that any other period of one is known again too."""
         self.first_baseline: Trial | None = None
 
     @cached_property
@@ -119,7 +137,7 @@ class _Builder:
             raise PhysiofuseError(
                 f"{trial.name} lacks a subject, an id or a label. Training needs all three; see data.events."
             )
-        used = [entry.source for entry in self.extractor.layout.values()]
+        used = self.extractor.sources
         trial = replace(trial, signals={m: s for m, s in trial.signals.items() if m in (*MODALITIES, *used)})
         digests = self.copies.check(trial, used)
         try:
@@ -137,6 +155,10 @@ class _Builder:
             signal.crop(0, 1).digest()[:12] for signal in trial.signals.values() if signal.crop(0, 1).is_varied()
         }
         self.marks |= {mark for signal in trial.signals.values() for mark in signal.landmarks()[:1]}
+        for signal in trial.signals.values():
+            if signal.origin and signal.origin.whole is not self.last_whole.get(signal.channels):
+                self.last_whole[signal.channels] = signal.origin.whole
+                self.marks.update(signal.origin.whole.landmarks()[:1])
         self.hashes["recordings"].update(json.dumps([trial.subject, trial.id, trial.label, digests]).encode())
         self.hashes["design"].update(json.dumps(_design_of(trial, self.collection.entries[-1])).encode())
         if self.extractor.calibration_s is not None or self.extractor.preprocess.baseline:
@@ -165,7 +187,20 @@ class _Builder:
         self.findings.remarks.append(f"{left_out} lie in their own baseline, and are neither trained on nor scored.")
         return examples.subset(np.flatnonzero(is_outside))
 
-    def finish(self, recorded: Sequence[Layout]) -> Corpus:
+    def _task(self, table: pd.DataFrame) -> Task:
+        assert self.extractor is not None
+        if not self.extractor.method.supervised:
+            return Classification(())
+        if not self.rated:
+            return classes_of(table, self.dataset.class_order())
+        if table["rating"].nunique() < 2:
+            raise PhysiofuseError(
+                f"Every trial has the same {self.target}, so there is nothing to predict. Check data.target."
+            )
+        return Regression(self.target)
+
+    def finish(self, recorded: Sequence[Layout], task: Task | None = None) -> Corpus:
+        """The `task` is by default that of the labels or ratings that were read."""
         if self.extractor is None or not self.collection.entries:
             reasons = " ".join(self.findings.sentences()[:3]) or "Check data.root and data.subjects."
             raise PhysiofuseError(f"The data set gave no usable trial. {reasons}")
@@ -178,13 +213,7 @@ class _Builder:
             if self.dataset.modalities is None and modality in MODALITIES and count <= len(recorded) / 2
             if modality not in self.extractor.layout
         ]
-        task: Task = Regression(self.target) if self.rated else Classification(())
-        if self.rated and table["rating"].nunique() < 2:
-            raise PhysiofuseError(
-                f"Every trial has the same {self.target}, so there is nothing to predict. Check data.target."
-            )
-        if not self.rated and self.extractor.method.supervised:
-            task = classes_of(table, self.dataset.class_order())
+        task = task or self._task(table)
         table["block"] = self.overlaps.joined(table)
         labels = pd.Index(table.pop("label"))
         table["target"] = table.pop("rating") if self.rated else pd.Index(task.classes or ("",)).get_indexer(labels)
@@ -206,4 +235,4 @@ def _design_of(trial: Trial, entry: Entry) -> list[Any]:
     formats = [(m, s.sfreq, s.channels, s.unit) for m, s in trial.signals.items()]
     baseline = [(m, s.sfreq, s.digest()) for m, s in trial.baseline.items()]
     place = [trial.session, trial.block, float(trial.onset), int(trial.order), entry.facts.get("margins")]
-    return [place, formats, baseline, trial.bad_periods().tolist()]
+    return [trial.dataset, place, formats, baseline, trial.bad_periods().tolist()]

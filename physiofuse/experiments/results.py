@@ -10,9 +10,10 @@ import pandas as pd
 
 from physiofuse.datasets.base import Dataset, name_of
 from physiofuse.evaluation.agreement import notes_on_means
-from physiofuse.evaluation.splits import Protocol
 from physiofuse.evaluation.tasks import described
-from physiofuse.experiments.folds import Fitter, Outcome
+from physiofuse.evaluation.verdict import history_note
+from physiofuse.experiments.corpus import Corpus
+from physiofuse.experiments.folds import Outcome
 from physiofuse.methods.base import Describes, Summarises, Tables
 from physiofuse.models.scaling import NOTES
 
@@ -20,14 +21,14 @@ _LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "sci
 
 
 def pool(
-    outcomes: Sequence[Outcome], fitter: Fitter, protocol: Protocol, data: Dataset
+    outcomes: Sequence[Outcome], corpus: Corpus, data: Dataset, protocol: dict[str, Any], scaling: str, seed: int
 ) -> tuple[dict[str, Any], Tables]:
-    """The metrics and the tables of all folds together."""
+    """The metrics and the tables of all folds together. `protocol` has its `name`, `leaks` and `notes`."""
     names = dict.fromkeys(name for outcome in outcomes for name in outcome.tables)
     parts = {name: [outcome.tables[name] for outcome in outcomes if name in outcome.tables] for name in names}
     # A fold's empty table has lost its types on disk.
     tables = {name: pd.concat(list(filter(len, some)) or some, ignore_index=True) for name, some in parts.items()}
-    corpus, method, layout = fitter.corpus, fitter.extractor.method, fitter.extractor.layout
+    method, layout, history_s = corpus.extractor.method, corpus.extractor.layout, corpus.extractor.history_s
     task, table = corpus.task, corpus.examples.table
     groups, titles = task.groups(corpus.examples.targets, 2)
     if isinstance(method, Describes):
@@ -36,8 +37,8 @@ def pool(
     planted = {modality: lag - planted.get(next(iter(layout)), 0.0) for modality, lag in planted.items()}
     if corrections := list(map(asdict, corpus.findings.corrections)):
         tables["sync"] = pd.DataFrame(corrections)
-    scores, notes = {}, protocol.notes(table, method.supervised)
-    if method.supervised:
+    scores, notes = {}, list(protocol["notes"])
+    if method.supervised and outcomes:
         rows, scoring = pd.concat(outcome.to_score for outcome in outcomes), task.scoring
         scores = {"example": scoring.scores(rows), "trial": scoring.scores(scoring.per_trial(rows))}
         notes += notes_on_means(scores["example"])
@@ -46,13 +47,11 @@ def pool(
         **described(task),
         **scores,
         **(method.summarise(tables, planted) if isinstance(method, Summarises) else {}),
-        "protocol": {
-            "name": protocol.name,
-            "leaks": fitter.leaks(protocol),
-            "notes": notes,
-        },
-        "scaling": fitter.scaling,
-        "scaling_note": NOTES.get(fitter.scaling),
+        "protocol": {**protocol, "notes": notes},
+        "scaling": scaling,
+        "scaling_note": NOTES.get(scaling),
+        "history_s": history_s,
+        "history_note": history_note(history_s),
         "data": {
             "name": name_of(data),
             "credit": data.credit(),
@@ -67,7 +66,7 @@ def pool(
             "skipped": [{"source": item.source, "reason": item.reason} for item in corpus.findings.skipped],
         },
         "folds": [outcome.facts for outcome in outcomes],
-        "seed": fitter.seed,
+        "seed": seed,
         "versions": {"python": platform.python_version(), **{name: version(name) for name in _LIBRARIES}},
     }
     return metrics, tables

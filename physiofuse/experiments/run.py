@@ -66,10 +66,14 @@ def read_corpus(config: Config, *, quiet: bool = False) -> Corpus:
     cache = FeatureCache(config.cache_dir)
 
     def read(preprocess: Preprocess) -> Corpus:
-        return extract(config.data, preprocess, config.method, cache, like, config.calibration, rated=config.is_rated)
+        options: Any = {"rated": config.is_rated, "history_s": config.history_s}
+        return extract(config.data, preprocess, config.method, cache, like, config.calibration, **options)
 
-    corpus = read(config.preprocess)
-    if config.preprocess.context == "recording" and config.method.segment_s and corpus.edge_leaks():
+    preprocess = config.preprocess
+    if config.history_s and preprocess.context != "example":
+        preprocess = preprocess.replace(context="live")  # no other frames are sure to leave the future out
+    corpus = read(preprocess)
+    if preprocess.context in ("recording", "live") and config.method.segment_s and corpus.edge_leaks():
         corpus = read(config.preprocess.replace(context="example"))
         corpus.findings.remarks.append(
             "Some class lies nearer to the ends of its files, as short trials do, and frames there would give it away. "
@@ -111,22 +115,25 @@ def run(
         stack.enter_context(resumable(how_to_resume))
         log.info(f"Working in {shown(folder)}, on {workers.where}")
         fitter = new_fitter(config, corpus, workers.trainer)
-        for leak in fitter.leaks(config.protocol):
+        leaks = fitter.leaks(config.protocol)
+        for leak in leaks:
             log.warning(f"This run leaks. {leak}")
         if fitter.start:
             log.info(fitter.start.describe(corpus.extractor, corpus.examples, corpus.task))
 
         jobs = Jobs(fitter, workspace, config.logger, config.to_dict())
-        metrics, tables = pool(jobs.folds(splits, workers), fitter, config.protocol, config.data)
+        notes = [*config.protocol.notes(corpus.examples.table, config.method.supervised), *notes]
+        protocol = {"name": config.protocol.name, "leaks": leaks, "notes": notes}
+        metrics, tables = pool(jobs.folds(splits, workers), corpus, config.data, protocol, config.scaling, config.seed)
         about = {"started_from": config.finetune.checkpoint, "device": workers.where}
         result = Run(folder, {"name": config.name, **metrics, **about}, tables)
-        result.metrics["protocol"]["notes"] += notes
         if config.refit:
             log.info("refitting on all the data")
-            list(workers.run({"the refit": partial(jobs.refit, result.metrics, config.data.clock_rule())}, "Refit"))
+            refit = partial(jobs.refit, result.metrics, config.protocol, config.data.clock_rule())
+            list(workers.run({"the refit": refit}, "Refit"))
         write_report(result)
         with config.logger.session(folder, "results", jobs.settings) as session:
-            headlines = ("example", "trial", "alignment", "protocol", "scaling")
+            headlines = ("example", "trial", "alignment", "protocol", "scaling", "history_s")
             session.record({key: result.metrics[key] for key in headlines if key in result.metrics})
         result.save()
     return read_run(folder)

@@ -27,6 +27,13 @@ class Span(NamedTuple):
     rows: range
 
 
+class History(NamedTuple):
+    """An example sees up to `frames` earlier frames of its recording, which are `hop_s` apart."""
+
+    frames: int
+    hop_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Examples:
     """A table of examples over the features of their trials. `examples[row]` gives scaled frames by name.
@@ -42,6 +49,9 @@ class Examples:
     scalers: Mapping[str, Scaler] = field(default_factory=dict)
     offsets: Mapping[int, Frames] = field(default_factory=dict)
     masks: bool = False
+    history: History | None = None
+    are_causal: bool = False
+    """Whether an example's answer must not depend on later frames, not even through their alignment."""
 
     def __len__(self) -> int:
         return len(self.table)
@@ -90,8 +100,13 @@ class Examples:
     def unlabelled(self) -> "Examples":
         return replace(self, table=self.table.assign(target=-1))
 
-    def spans(self) -> list[Span]:
-        """The unbroken stretches that these examples cover: whole trials, unless some examples are missing."""
+    def spans(self, *, apart: bool = False) -> list[Span]:
+        """The unbroken stretches that these examples cover: whole trials, unless some examples are missing.
+
+        With `apart`, each example is a stretch of its own.
+        """
+        if apart:
+            return self._rows
         spans: list[Span] = []
         order, last = self.table["order"].to_numpy(), self.table["last"].to_numpy()
         for row, span in enumerate(self._rows):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import PAST, pasts_of
 from physiofuse.methods.measured import MeasuredMethod
 from physiofuse.nn.classical import Forest, KernelMap, Logistic
 from physiofuse.nn.masking import frames_and_masks, mean_and_spread, nan_if_absent
@@ -17,34 +19,38 @@ from physiofuse.preprocessing.layout import Layout
 from physiofuse.training.feeding import batches
 from physiofuse.training.loop import Loop, device_of
 from physiofuse.training.objectives import forest_estimator, linear_estimator
-from physiofuse.training.packed import Batch
+from physiofuse.training.packed import Batch, Packed
 
 _LANDMARKS, _LEAVES, _DEPTH = 300, 128, 16
 _KERNEL_WIDTH, _FEATURES_TRIED = 0.3, 0.3
 
 
 class Committee(nn.Module):
-    """Logistic regression, kernel regression and extra trees on each value's mean and spread, averaged."""
+    """Logistic regression, kernel regression and extra trees on each value's mean, spread and past, averaged."""
 
     centre: Tensor
     scale: Tensor
 
     def __init__(self, shapes: Mapping[str, tuple[int, ...]], n_classes: int, trees: int) -> None:
         super().__init__()
-        self.names, width = sorted(shapes), 2 * sum(map(math.prod, shapes.values()))
+        self.names = sorted(name for name in shapes if not name.endswith(PAST))
+        self.pasts = sorted(set(shapes) - set(self.names))
+        width = sum(math.prod(shapes[name]) for name in (*self.names, *self.names, *self.pasts))
         self.register_buffer("centre", torch.zeros(width))
         self.register_buffer("scale", torch.ones(width))
         self.linear, self.forest = Logistic(width, n_classes), Forest(trees, _LEAVES, _DEPTH, n_classes)
         self.kernel, self.curved = KernelMap(width, _LANDMARKS, _KERNEL_WIDTH / width), Logistic(_LANDMARKS, n_classes)
 
     def summaries(self, batch: Batch) -> Tensor:
-        """NaN for a modality that is masked throughout."""
+        """`(batch, cuts of the past, values)`, with NaN for a modality that is masked throughout."""
         frames, masks = frames_and_masks(batch, self.names)
         summaries = [nan_if_absent(mean_and_spread(frames[name], masks[name]), masks[name]) for name in self.names]
-        return torch.cat([summary.flatten(1) for summary in summaries], dim=1)
+        pasts = [nan_if_absent(batch[name], masks[name.removesuffix(PAST)]) for name in self.pasts]
+        own = torch.cat([summary.flatten(1) for summary in summaries], dim=1)[:, None]
+        return torch.cat([own.expand(-1, pasts[0].shape[1], -1), *pasts], dim=2) if pasts else own
 
     def embed(self, batch: Batch) -> Tensor:
-        return self.scaled(self.summaries(batch))
+        return self.scaled(self.summaries(batch)[:, 0])
 
     def scaled(self, summaries: Tensor) -> Tensor:
         return ((summaries - self.centre) / self.scale).nan_to_num().clamp(-8, 8)
@@ -70,20 +76,24 @@ class Features(MeasuredMethod):
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> Committee:
         return Committee(shapes, n_classes, self.trees)
 
+    def pack(self, network: nn.Module, examples: Examples) -> Packed:
+        return replace(super().pack(network, examples), per_example=pasts_of(examples))
+
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
         from sklearn.kernel_approximation import Nystroem
 
         assert isinstance(network, Committee)
         rows = train.joined(validation)
         summaries = torch.cat(list(map(network.summaries, batches(self.pack(network, rows), device_of(network)))))
+        cuts, summaries = summaries.shape[1], summaries.flatten(0, 1)  # each cut is a row, which counts 1 / cuts
         network.centre.copy_(summaries.nanmean(dim=0))
         spread = (summaries - network.centre).square().nanmean(dim=0).sqrt()
         network.scale.copy_(torch.where(spread > 1e-4, spread, 1))
         scaled = network.scaled(summaries)
-        x, y, seed = scaled.cpu().numpy(), rows.targets, loop.seed
+        x, y, seed = scaled.cpu().numpy(), rows.targets.repeat(cuts), loop.seed
 
         def regression(strength: float, features: np.ndarray) -> Any:
-            return linear_estimator(loop, "ridge", strength, len(y), max_iter=1000).fit(features, y)
+            return linear_estimator(loop, "ridge", strength / cuts, len(y), max_iter=1000).fit(features, y)
 
         network.linear.adopt(regression(self.strength, x))
         kernel = Nystroem(gamma=network.kernel.gamma, n_components=min(_LANDMARKS, len(x)), random_state=seed)
@@ -94,7 +104,7 @@ class Features(MeasuredMethod):
             self.trees,
             max_depth=_DEPTH,
             max_leaf_nodes=_LEAVES,
-            min_samples_leaf=max(1, min(self.leaf_size, len(x) // 20)),
+            min_samples_leaf=cuts * max(1, min(self.leaf_size, len(rows) // 20)),
             max_features=_FEATURES_TRIED,
             random_state=seed,
         )

@@ -47,6 +47,7 @@ class _Description(Settings):
     rating: tuple[str, float, PositiveFloat] | None = None  # its name, mean and deviation
     scaling: Scaling
     calibration_s: PositiveFloat | None = None
+    history_s: Annotated[float, Field(ge=0, le=86_400)] = 0.0
     sync: ClockRule | None = None
     provenance: dict[str, Any]
 
@@ -64,6 +65,7 @@ def save(model: Model, path: Path) -> None:
         rating=astuple(model.task) if isinstance(model.task, Regression) else None,
         scaling=model.scaling,
         calibration_s=extractor.calibration_s,
+        history_s=extractor.history_s,
         sync=model.sync,
         provenance=dict(model.provenance),
     ).model_dump_json()
@@ -159,7 +161,9 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
         network = method.build(*arguments)
     network.load_state_dict(weights)
     scaler = Scaler(part("means."), part("deviations.")) if description.scaling != "subject" else None
-    extractor = Extractor(description.preprocess, method, description.layout, description.calibration_s)
+    extractor = Extractor(
+        description.preprocess, method, description.layout, description.calibration_s, description.history_s
+    )
     return Model(extractor, description.shapes, task, network, scaler, description.provenance, description.sync)
 
 

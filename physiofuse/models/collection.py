@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,20 +12,27 @@ from physiofuse.datasets.base import Item
 from physiofuse.datasets.findings import Findings
 from physiofuse.features.cache import Entry, FeatureCache
 from physiofuse.features.examples import Examples, segments
-from physiofuse.models.extraction import Extractor, FrameReader
+from physiofuse.models.entries import FrameReader
+from physiofuse.models.extraction import Extractor
 from physiofuse.models.scaling import relative_to_rest
 from physiofuse.preprocessing.layout import Layout, channel_key
 from physiofuse.preprocessing.pipeline import UnusableTrial
+from physiofuse.signals.periods import within
 from physiofuse.signals.trial import Signal, Trial, means_over
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.progress import log, track
 
 
 class Collection:
-    """The examples of trials, added one at a time. Their table keeps any `label` as text."""
+    """The examples of trials, added one at a time. Their table keeps any `label` as text.
 
-    def __init__(self, extractor: Extractor, cache: FeatureCache, findings: Findings) -> None:
-        self.extractor, self.findings = extractor, findings
+    An example that is missing for over a quarter of its time is left out, unless `keeps_gaps`.
+    """
+
+    def __init__(
+        self, extractor: Extractor, cache: FeatureCache, findings: Findings, *, keeps_gaps: bool = False
+    ) -> None:
+        self.extractor, self.findings, self.keeps_gaps = extractor, findings, keeps_gaps
         self.entries: list[Entry] = []
         self._reader = FrameReader(extractor, cache)
         self._tables: list[pd.DataFrame] = []
@@ -50,7 +58,7 @@ class Collection:
 
     def _rows(self, trial: Trial, entry: Entry) -> pd.DataFrame:
         method, duration = self.extractor.method, entry.facts["duration"]
-        gaps = np.reshape(entry.facts["gaps"], (-1, 2))
+        gaps = np.reshape([] if self.keeps_gaps else entry.facts["gaps"], (-1, 2))
         table = segments(duration, gaps, method.window_s, method.hop_s, method.segment_s)
         if table.empty:
             raise UnusableTrial("more than a quarter of every example is missing", source=trial.name)
@@ -63,13 +71,13 @@ class Collection:
             notes.append(f"its last {remainder:.4g} s are just too short for an example, and are not scored")
         self.findings.add(trial.name, notes)
         about = {"subject": trial.subject, "trial": trial.id, "label": trial.label}
-        about |= {"session": trial.session, "block": trial.block or trial.id}
+        about |= {"dataset": trial.dataset, "session": trial.session, "block": trial.block or trial.id}
         return table.assign(**about, entry=len(self.entries), onset=trial.onset, recording=trial.order)
 
     def examples(self, classes: tuple[str, ...] = ()) -> Examples:
-        method, table = self.extractor.method, pd.concat(self._tables, ignore_index=True).assign(target=-1)
-        table = table if table["session"].ne("").any() else table.drop(columns="session")
-        examples = Examples(self.entries, table, classes, masks=method.takes_masks)
+        method, table = self.extractor.method, pd.concat(self._tables, ignore_index=True)
+        table = table.drop(columns=[name for name in ("dataset", "session") if table[name].eq("").all()])
+        examples = self.extractor.examples(self.entries, table, classes)
         if self.extractor.calibration_s is not None:
             examples = relative_to_rest(examples, self._baselines, method, self.extractor.calibration_s, self.findings)
         frames = sum(entry.facts["frames"] for entry in self.entries)
@@ -94,7 +102,7 @@ def _unused_channels(trial: Trial, layout: Layout) -> list[str]:
 def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[str, ...]) -> Examples:
     """The examples of new trials, for a trained model."""
     findings = Findings()
-    collection = Collection(extractor, FeatureCache(None), findings)
+    collection = Collection(extractor, FeatureCache(None), findings, keeps_gaps=extractor.method.takes_masks)
     names: Counter[str] = Counter()
     for trial in track(items, "Reading trials"):
         if not isinstance(trial, Trial):
@@ -110,3 +118,20 @@ def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[st
     if examples is None:
         raise PhysiofuseError("There is nothing to read. Give at least one recording.")
     return examples
+
+
+def quality_of(examples: Examples, modalities: Iterable[str]) -> np.ndarray:
+    """The share of each example's frames that is not masked, averaged over `modalities`."""
+    shares = []
+    for modality in modalities:
+        masked = np.zeros(len(examples))
+        for number, rows in examples.table.groupby("entry").indices.items():
+            entry = examples.entries[cast(int, number)]
+            is_masked = within(
+                np.arange(entry.facts["frames"]), np.reshape(entry.facts["masked"].get(modality, []), (-1, 2))
+            )
+            totals = np.concatenate([[0], is_masked.cumsum()])
+            first, stop = (examples.table[column].to_numpy()[rows] for column in ("first", "stop"))
+            masked[rows] = (totals[stop] - totals[first]) / (stop - first)
+        shares.append(1 - masked)
+    return np.mean(shares, axis=0)

@@ -1,20 +1,18 @@
-"""From a trial to its frames: computed on its recording, on the trial alone, or on each example alone."""
+"""From one piece of signal to its frames: preprocessing, the method's features, and masks."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from physiofuse.features.cache import Entry, Excerpt, FeatureCache
-from physiofuse.features.examples import segments
+from physiofuse.features.cache import Entry
+from physiofuse.features.examples import Examples, History
 from physiofuse.features.frames import frame_count
 from physiofuse.methods.base import Method
-from physiofuse.models.cache_keys import cache_key
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.preprocessing.pipeline import AbsentModality, Prepared, Preprocess, UnusableTrial
 from physiofuse.signals import periods
-from physiofuse.signals.recordings import Recording, recording_of
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError
 
@@ -30,8 +28,29 @@ class Extractor:
     layout: Layout
     calibration_s: float | None = None
     """For `scaling=baseline`, how long a subject's resting reference is where none is marked."""
+    history_s: float = 0.0
+    """How many seconds of its recording's past an example sees."""
 
-    def frames(self, trial: Trial) -> tuple[Arrays, dict[str, Any]]:
+    @property
+    def sources(self) -> list[str]:
+        """The recorded modalities that the layout is made from."""
+        return [entry.source for entry in self.layout.values()]
+
+    @property
+    def history(self) -> History | None:
+        return History(round(self.history_s / self.method.hop_s), self.method.hop_s) if self.history_s else None
+
+    @property
+    def is_causal(self) -> bool:
+        """Whether nothing after an example's end, but for a short look-ahead, may change its answer."""
+        return self.preprocess.context == "live" or bool(self.history_s)
+
+    def examples(self, entries: list[Entry], table: pd.DataFrame, classes: tuple[str, ...]) -> Examples:
+        """The examples in `table`, over `entries` of this extractor's frames."""
+        options: Any = {"masks": self.method.takes_masks, "history": self.history, "are_causal": self.is_causal}
+        return Examples(entries, table.assign(target=-1), classes, **options)
+
+    def frames(self, trial: Trial, *, note_beats: bool = True) -> tuple[Arrays, dict[str, Any]]:
         """The features of `trial`, and the facts of their cache entry.
 
         The facts are `duration`, `frames`, `notes`, the `gaps` in seconds that give no example, and for each
@@ -39,7 +58,7 @@ class Extractor:
         """
         method = self.method
         try:
-            prepared = self.preprocess.apply(trial, self.layout, method.takes_masks)
+            prepared = self.preprocess.apply(trial, self.layout, method.takes_masks, note_beats=note_beats)
         except AbsentModality as error:
             if method.takes_masks:
                 raise
@@ -92,69 +111,3 @@ class Extractor:
                 cause = f"{method.name} cannot do without {modality}, and there is none. {notes}"
                 raise UnusableTrial(cause, source=name_of_trial)
         return masked
-
-
-class FrameReader:
-    """Gives each trial's frames, as `preprocess.context` says. A recording's frames are computed once."""
-
-    def __init__(self, extractor: Extractor, cache: FeatureCache) -> None:
-        self.extractor, self.cache = extractor, cache
-        self._entries: dict[str, Entry] = {}
-        self._last: tuple[Recording, Entry] | None = None
-
-    def entry(self, trial: Trial, digests: Mapping[str, str]) -> Entry:
-        """`digests` has the digest of any of the trial's signals that is known already."""
-        preprocess, layout = self.extractor.preprocess, self.extractor.layout
-        # A baseline is subtracted from one trial's samples, so it has no meaning for the rest of the recording.
-        if preprocess.context == "recording" and not preprocess.baseline:
-            sources = [entry.source for entry in layout.values()]
-            if found := recording_of(trial, sources, self.extractor.method.hop_s):
-                return self._excerpt(trial, *found)
-        return self._cached(trial, digests)
-
-    def _cached(self, trial: Trial, digests: Mapping[str, str]) -> Entry:
-        extractor = self.extractor
-        key = cache_key(trial, digests, extractor.layout, extractor.preprocess, extractor.method)
-        if key not in self._entries:
-            compute = self._frames_by_example if extractor.preprocess.context == "example" else extractor.frames
-            self._entries[key] = self.cache.get(key) or self.cache.put(key, *compute(trial))
-        return self._entries[key]
-
-    def _excerpt(self, trial: Trial, recording: Recording, start: float) -> Entry:
-        """The recording's frames from the one nearest to `start`. `margins` are its seconds before and after them."""
-        hop_s, duration = self.extractor.method.hop_s, min(trial.signals[m].duration for m, *_ in recording.parts)
-        count = self.extractor.frame_count(trial, duration)
-        if self._last is None or self._last[0] != recording:
-            self._last = recording, self._cached(recording.as_trial(trial), {})
-        whole = self._last[1]
-        first = max(0, min(round(start / hop_s), whole.facts["frames"] - count))
-        if whole.facts["frames"] < count:  # the two differ by the rounding of a sample
-            duration, count = whole.facts["duration"], whole.facts["frames"]
-        is_whole = count == whole.facts["frames"]
-        facts = {
-            "duration": duration,
-            "gaps": (np.reshape(whole.facts["gaps"], (-1, 2)) - first * hop_s).tolist(),
-            "notes": [note if is_whole else f"in its recording, {note}" for note in whole.facts["notes"]],
-            "frames": count,
-            "masked": {
-                m: (np.array(runs) - first).clip(0, count).tolist() for m, runs in whole.facts["masked"].items()
-            },
-            "margins": (first * hop_s, whole.facts["duration"] - first * hop_s - duration),
-        }
-        return Excerpt(whole, first, first + count, facts)
-
-    def _frames_by_example(self, trial: Trial) -> tuple[Arrays, dict[str, Any]]:
-        """Each example's frames from its own samples alone. A frame that straddles two examples is the trial's."""
-        method, (arrays, facts) = self.extractor.method, self.extractor.frames(trial)
-        gaps = np.reshape(facts["gaps"], (-1, 2))
-        examples = segments(facts["duration"], gaps, method.window_s, method.hop_s, method.segment_s)
-        for start, duration, first, stop in examples[["start", "duration", "first", "stop"]].itertuples(index=False):
-            try:
-                own, _ = self.extractor.frames(trial.crop(start, duration))
-            except UnusableTrial:
-                facts["gaps"].append([start, start + duration])
-                continue
-            for name, values in own.items():
-                length = min(stop - first, len(values))
-                arrays[name][first : first + length] = values[:length]
-        return arrays, facts

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import input_shapes
 from physiofuse.methods.base import Method, Transfers
 from physiofuse.models import checkpoint
 from physiofuse.models.extraction import Extractor
@@ -33,14 +34,15 @@ class Start:
         return set(map(str, self.model.provenance.get("recordings", ())))
 
     def settings(self) -> dict[str, Any]:
-        """The checkpoint's method and preprocessing by dotted key, but for the keys that say what an example is."""
+        """The checkpoint's method, preprocessing and history by dotted key, but for `segment_s` and `context`."""
         method, preprocess = self.model.extractor.method, self.model.extractor.preprocess
         own_segments = set() if method.segment_s == method.window_s else {"segment_s"}
         groups = {
             "method": method.model_dump(mode="json", exclude=own_segments),
             "preprocess": preprocess.model_dump(mode="json", exclude={"context"}),
         }
-        settings = {"network": groups["method"].pop("network")} if "network" in groups["method"] else {}
+        settings: dict[str, Any] = {"network": groups["method"].pop("network")} if "network" in groups["method"] else {}
+        settings["history_s"] = self.model.history_s
         return settings | {f"{group}.{key}": value for group, values in groups.items() for key, value in values.items()}
 
     def apply(self, network: nn.Module, extractor: Extractor, shapes: Shapes, task: Task) -> list[str]:
@@ -71,8 +73,9 @@ class Start:
         return copied
 
     def describe(self, extractor: Extractor, examples: Examples, task: Task) -> str:
-        network = extractor.method.build(extractor.layout, examples.shapes, len(task.outputs))
-        copied = self.apply(network, extractor, examples.shapes, task)
+        shapes = input_shapes(examples)
+        network = extractor.method.build(extractor.layout, shapes, len(task.outputs))
+        copied = self.apply(network, extractor, shapes, task)
         sizes = {name: parameter.numel() for name, parameter in network.named_parameters()}
         frozen = sum(parameter.numel() for parameter in network.parameters() if not parameter.requires_grad)
         taken = sum(sizes[name] for name in copied)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ from physiofuse.datasets.base import ClockRule
 from physiofuse.datasets.sources import items_of
 from physiofuse.evaluation.tasks import Task
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import with_cut_pasts
 from physiofuse.features.scaling import Scaler
-from physiofuse.models.collection import read_examples
+from physiofuse.models.collection import quality_of, read_examples
 from physiofuse.models.extraction import Extractor
 from physiofuse.models.scaling import NOTES, Scaling, subject_scalers
 from physiofuse.signals.trial import Trial, trial_keys
@@ -23,6 +24,9 @@ from physiofuse.support.progress import log
 from physiofuse.training.feeding import batches
 from physiofuse.training.loop import device_of
 from physiofuse.training.packed import Batch
+
+if TYPE_CHECKING:
+    from physiofuse.models.stream import Stream
 
 _READING_OPTIONS = ("sfreq", "channels", "encoding", "skip_bad", "sync")
 _FAR = 5  # standard deviations of the training data
@@ -54,13 +58,25 @@ class Model:
 
         `source` is a recording, a manifest, an `mne.io.Raw`, `mne.Epochs`, a `Trial`, or a list of those.
         `reading` may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+        `quality` is the share of the model's inputs that were usable. At 0, `predicted` and the probabilities are NaN.
         """
-        self._check_classifier()
-        examples = self._read(source, reading)
-        table = self.predict_examples(examples)
+        self.check_classifier()
+        return self.answers(self._read(source, reading))
+
+    def answers(self, examples: Examples) -> pd.DataFrame:
+        """The table of `predict` for `examples`."""
+        table, quality = self.predict_examples(examples), quality_of(examples, self.extractor.layout)
+        table.loc[quality == 0, "predicted":] = np.nan
         if examples.table["label"].notna().any():
             table.insert(list(table).index("predicted"), "label", examples.table["label"].fillna(""))
-        return _without_blank_subjects(self.task.scoring.typed(table))
+        return _without_blank_subjects(self.task.scoring.typed(table.assign(quality=quality)))
+
+    def stream(self, like: Trial) -> "Stream":
+        """A stream that gives the rows of `predict` while samples arrive. `like` gives their channels and rates."""
+        from physiofuse.models.stream import Stream
+
+        self.check_classifier()
+        return Stream(self, like)
 
     def align(self, source: Any, **reading: Any) -> pd.DataFrame:
         """The columns of `lags.csv` that apply. `attrs["coupling"]` has each trial's check against chance."""
@@ -76,11 +92,17 @@ class Model:
 
     def embed(self, source: Any, **reading: Any) -> np.ndarray:
         """What the classifier sees of each example, `(examples, features)`, in the order of `predict`."""
-        self._check_classifier()
+        self.check_classifier()
         embed = getattr(self.network, "embed", self.network)
         return self._apply(embed, self._read(source, reading)).numpy()
 
-    def _check_classifier(self) -> None:
+    @property
+    def history_s(self) -> float:
+        """How many seconds of its recording's past an example sees."""
+        return self.extractor.history_s
+
+    def check_classifier(self) -> None:
+        """Raise if the model predicts nothing."""
         if not self.extractor.method.supervised:
             raise PhysiofuseError("This model only aligns: use it with `align`, or train experiment=aligned_fusion.")
 
@@ -88,7 +110,11 @@ class Model:
         for option in reading:
             if option not in _READING_OPTIONS:
                 raise PhysiofuseError(f"{option} is not an option. The options are {listed(_READING_OPTIONS)}.")
-        examples = read_examples(self.extractor, items_of(source, **{"sync": self.sync, **reading}), self.classes)
+        items = items_of(source, **{"sync": self.sync, **reading})
+        return self.ready(read_examples(self.extractor, items, self.classes))
+
+    def ready(self, examples: Examples) -> Examples:
+        """New `examples`, scaled and checked against the training data."""
         if self.scaler is None:
             trials = examples.table.groupby("subject")["entry"].nunique()
             if "" in trials or trials.min() < 2:
@@ -110,8 +136,10 @@ class Model:
             return examples
         return replace(examples, scalers=subject_scalers(examples, self.extractor.method))
 
-    def to_learn(self, examples: Examples) -> Examples:
-        """`examples` as the network is trained on them: scaled, and with any rating standardised."""
+    def to_learn(self, examples: Examples, seed: int) -> Examples:
+        """`examples` as the network is trained on them: scaled, with any rating standardised, and any past cut."""
+        if examples.history and len(examples):
+            examples = with_cut_pasts(examples, self.task.groups(examples.targets, 3)[0], seed)
         return self.scaled(examples.with_targets(self.task.encode(examples.targets)))
 
     def predict_examples(self, examples: Examples) -> pd.DataFrame:

@@ -35,10 +35,8 @@ def masked_mean(values: Tensor, mask: Tensor) -> Tensor:
 
 def mean_and_spread(values: Tensor, mask: Tensor) -> Tensor:
     """The mean and the standard deviation over the steps that count, `(batch, 2, width)`. Both are 0 if none does."""
-    values, count = zeroed(values, mask), mask.sum(dim=1, keepdim=True).clamp(min=1)
-    mean = values.sum(dim=1) / count
-    variance = values.square().sum(dim=1) / count - mean.square()
-    return torch.stack([mean, variance.clamp(min=0).sqrt()], dim=1)
+    mean = masked_mean(values, mask)
+    return torch.stack([mean, masked_mean((values - mean[:, None]).square(), mask).sqrt()], dim=1)
 
 
 def nan_if_absent(summaries: Tensor, mask: Tensor) -> Tensor:

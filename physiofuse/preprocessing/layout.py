@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 from pydantic import PositiveFloat
 
+from physiofuse.signals import heart
 from physiofuse.signals.montage import electrode
+from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal
 from physiofuse.support.errors import PhysiofuseError, listed
 from physiofuse.support.settings import Settings
@@ -49,6 +51,25 @@ def shared_channels(lists: Iterable[tuple[str, ...]], modality: str) -> tuple[st
         for name in names:
             spellings.setdefault(channel_key(name, modality), []).append(name)
     return tuple(names[0] for names in spellings.values() if len(names) > len(lists) / 2)
+
+
+def stand_in(signal: Signal, wanted: tuple[str, ...], modality: str) -> tuple[Signal, list[str]]:
+    """Another device's channels in place of `wanted`, where none has the same name. Also returns any note on that.
+
+    A lone ECG or pulse is the channel with the clearest beats, and a lone conductance or temperature the first.
+    The three axes of an accelerometer are taken in order.
+    """
+    if {channel_key(name, modality) for name in wanted} & {channel_key(name, modality) for name in signal.channels}:
+        return signal, []
+    if modality == "acc" and len(signal.channels) == len(wanted) == 3:
+        return replace(signal, channels=wanted), []
+    if len(wanted) > 1 or len(signal.channels) == 1 or modality not in ("eda", "temp", *heart.MIN_SFREQ):
+        return signal, []
+    row, reason = 0, "is the first"
+    if modality in heart.MIN_SFREQ and (whole := repair(signal, modality, most_missing=1).signal):
+        row, reason = heart.beats_of(whole.data, signal.sfreq, modality).row, "has the clearest beats"
+    note = f"{modality} {signal.channels[row]} is used, as it {reason} of {listed(signal.channels)}"
+    return replace(signal, data=signal.data[row], channels=signal.channels[row : row + 1]), [note]
 
 
 def pick_channels(signal: Signal, wanted: tuple[str, ...], modality: str) -> Signal:

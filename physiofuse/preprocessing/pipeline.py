@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from physiofuse.cleaning import artefacts
-from physiofuse.preprocessing.layout import Format, Layout, pick_channels, shared_channels
+from physiofuse.preprocessing.layout import Format, Layout, pick_channels, shared_channels, stand_in
 from physiofuse.signals import filters, heart, periods, quality
 from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality, in_order
 from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal, Trial
-from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.signals.wearing import WRIST, off_body
+from physiofuse.support.errors import PhysiofuseError, listed, span_of
 from physiofuse.support.settings import Settings
 
 
@@ -53,6 +54,8 @@ class _Conditioned(NamedTuple):
     unrecorded: np.ndarray
     poor: np.ndarray
     notes: list[str]
+    recorded: Signal
+    """The repaired signal at its own rate, with its file's channel names."""
 
 
 class Preprocess(Settings):
@@ -66,7 +69,7 @@ class Preprocess(Settings):
     baseline: Literal["mean", "template"] | None
     heart_rate: Literal["replace", "add"] | None
     mask_bad: bool
-    context: Literal["recording", "trial", "example"]
+    context: Literal["recording", "trial", "example", "live"]
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:
@@ -118,10 +121,11 @@ class Preprocess(Settings):
             layout[modality] = Format(channels=channels, sfreq=sfreq, unit=found[0].unit, source=source)
         return layout
 
-    def apply(self, trial: Trial, layout: Layout, masks: bool = False) -> Prepared:
+    def apply(self, trial: Trial, layout: Layout, masks: bool = False, *, note_beats: bool = True) -> Prepared:
         """Bring `trial` to `layout`. The result has no label, no ratings and only finite samples.
 
         With `masks`, a modality may be absent, dead or broken off, as long as another is not.
+        `note_beats` adds a note on each ECG or pulse that lacks clear beats, which costs a search for them.
         """
         if self.mask_bad:
             trial = replace(
@@ -133,6 +137,8 @@ class Preprocess(Settings):
             try:
                 found[modality] = self._against_baseline(trial, modality, target, masks)
                 notes += found[modality].notes
+                if note_beats and target.source == modality:
+                    notes += quality.beat_notes(found[modality].recorded, modality)
             except PhysiofuseError as error:
                 errors.append(error.about(trial.name))
                 if not (masks and isinstance(error, AbsentModality | UnusableTrial)):
@@ -141,11 +147,17 @@ class Preprocess(Settings):
         if not found:
             raise errors[0]
         duration = min(each.signal.duration for each in found.values())
+        if masks and len(
+            unworn := off_body({m: trial.signals[m] for m in WRIST if m in layout and m in trial.signals})
+        ):
+            notes.append(f"the band is not worn for {span_of(np.diff(unworn).sum())}: no sensor on it shows a body")
+            for modality in set(WRIST) & set(found):
+                found[modality] = found[modality]._replace(poor=np.concatenate([found[modality].poor, unworn]))
         for modality, target in layout.items():
             if modality not in found:
                 zeros = np.zeros((len(target.channels), math.ceil(duration * target.sfreq)))
                 signal = Signal(zeros, target.sfreq, target.channels, target.unit)
-                found[modality] = _Conditioned(signal, np.array([[0, duration]]), periods.NONE, [])
+                found[modality] = _Conditioned(signal, np.array([[0, duration]]), periods.NONE, [], signal)
         unrecorded = [each.unrecorded for each in found.values()]
         return Prepared(
             Trial({m: found[m].signal for m in layout}, trial.subject, trial.id, notes=tuple(notes)),
@@ -172,14 +184,15 @@ class Preprocess(Settings):
                 f"it has no {needed}, only {listed(signals) or 'unrecognised channels'}",
                 remedy="Add that recording, or name its channels",
             )
-        signal = pick_channels(signals[source], target.channels, modality) if source == modality else signals[source]
-        if len(signals[source].channels) == 1 and modality != "eeg" and len(signal.channels) == 1:
-            signal = signals[source]  # notes name it as its file does
+        signal, choice = stand_in(signals[source], target.channels, modality)
+        if source == modality and not (len(signal.channels) == len(target.channels) == 1 and modality != "eeg"):
+            signal = pick_channels(signal, target.channels, modality)  # a lone channel keeps its name for the notes
         signal, notes = quality.screened(signal, source) if masks else (signal, [])
         repaired = repair(signal, source, most_missing=1 if masks else 0.5)
         if repaired.signal is None:
             raise UnusableTrial(notes[0] if notes else repaired.notes[0])
         data, sfreq, notes, poor = repaired.signal.data, signal.sfreq, notes or list(repaired.notes), periods.NONE
+        notes += choice
 
         if source != modality:
             if sfreq < heart.MIN_SFREQ[source]:
@@ -187,10 +200,8 @@ class Preprocess(Settings):
             beats, sfreq = heart.beats_of(data, sfreq, source), target.sfreq
             data = np.nan_to_num(beats.rate(np.arange(np.ceil(signal.duration * sfreq - 1e-6)) / sfreq))[None]
             notes, poor = notes + beats.notes(source, signal.channels), beats.poor
-        else:
-            notes += quality.beat_notes(repaired.signal, modality)
-            if signal.unit != target.unit:
-                notes.append(f"{modality} is in {signal.unit}, where {target.unit} is expected; not converted")
+        elif signal.unit != target.unit:
+            notes.append(f"{modality} is in {signal.unit}, where {target.unit} is expected; not converted")
         if self.notch_hz and modality in ELECTRICAL:
             data = filters.notch(data, sfreq, self.notch_hz)
         if sfreq < 0.99 * target.sfreq:
@@ -203,7 +214,8 @@ class Preprocess(Settings):
         # Re-referencing one or two channels would erase or duplicate them.
         if modality == "eeg" and self.reference and len(data) >= 3:
             data = data - data.mean(axis=0)
-        return _Conditioned(Signal(data, target.sfreq, target.channels, target.unit), repaired.gaps, poor, notes)
+        signal = Signal(data, target.sfreq, target.channels, target.unit)
+        return _Conditioned(signal, repaired.gaps, poor, notes, repaired.signal)
 
     def _cleaned(self, signal: Signal, signals: Mapping[str, Signal]) -> np.ndarray:
         assert self.clean

@@ -58,7 +58,11 @@ def write_report(run: Run) -> None:
 def _body(run: Run) -> Iterator[str]:
     metrics, data = run.metrics, run.metrics["data"]
     yield from (_text(f"This score leaks. {leak}", "leak") for leak in metrics["protocol"]["leaks"])
-    yield from (_text(note, "caution") for note in (*data["cautions"], metrics["scaling_note"]) if note)
+    yield from (
+        _text(note, "caution")
+        for note in (*data["cautions"], metrics["scaling_note"], metrics.get("history_note"))
+        if note
+    )
     yield _text(
         f"{counted(data['subjects'], 'subject')}, {data['trials']} trials; {', '.join(data['modalities'])}; protocol "
         f"{metrics['protocol']['name']}, scaling={metrics['scaling']}. {data['credit']}",
@@ -67,6 +71,8 @@ def _body(run: Run) -> Iterator[str]:
 
     if "example" in metrics:
         yield from _scores(run)
+    else:
+        yield from map(_text, metrics["protocol"]["notes"])
     if found := metrics.get("alignment"):
         keys = {"median_lag_s": "median lag (s)", "correlation": "correlation", "mismatched_correlation": "mismatched"}
         rows = [[name, *map(row.get, keys), "yes" if row["coupled"] else "no"] for name, row in found.items()]

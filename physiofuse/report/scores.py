@@ -142,7 +142,7 @@ def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
     kinds = table.groupby("data", sort=False)
     figure, axes = grid(1, 1, 4 + 0.4 * len(kinds) * len(units), 3.8)
     axis, width = axes[0, 0], 0.82 / len(kinds)
-    for number, (colour, (data, rows)) in enumerate(zip((BLUE, ORANGE, SKY, *COLOURS[2:4]), kinds, strict=False)):
+    for number, (colour, (data, rows)) in enumerate(zip((BLUE, ORANGE, SKY, *COLOURS[2:4], GREY), kinds, strict=False)):
         places = rows["folds_over"].map(units.index) + (number - (len(kinds) - 1) / 2) * width
         axis.bar(places, rows[scoring.headline], 0.92 * width, color=colour, label=data)
         axis.vlines(places, rows["ci95_low"], rows["ci95_high"], "k", lw=1)

@@ -23,3 +23,11 @@ def shared(groups: Sequence[np.ndarray]) -> np.ndarray:
     edges = np.unique(np.concatenate(groups))
     pieces = np.stack([edges[:-1], edges[1:]], axis=1)
     return pieces[np.all([within(pieces.mean(axis=1), periods) for periods in groups], axis=0)]
+
+
+def merged(periods: np.ndarray) -> np.ndarray:
+    """Sorted periods that do not overlap, with those that touch joined into one."""
+    if not len(periods):
+        return NONE
+    is_apart = periods[1:, 0] > periods[:-1, 1]
+    return np.stack([periods[np.r_[True, is_apart], 0], periods[np.r_[is_apart, True], 1]], axis=1)

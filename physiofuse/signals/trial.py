@@ -106,6 +106,7 @@ class Trial:
     `baseline` holds the same modalities over a resting period, with its `baseline_events`.
     `notes` say what a reader left out or assumed.
     A rating is a number, or a `Signal` of one channel that gives it over time. `id` is unique in its `session`.
+    `dataset` names the study that it comes from, where several are pooled.
     Trials that overlap in time share a `block`, which no split divides.
 
     `start_time` is time 0 in Unix seconds, where the file states it; one without a time zone is taken as UTC.
@@ -126,6 +127,7 @@ class Trial:
     onset: float = 0.0
     order: int = 0
     session: str = ""
+    dataset: str = ""
     block: str = ""
     device: str = ""
     epoch_onsets: tuple[float, ...] = ()
@@ -134,7 +136,7 @@ class Trial:
     def __post_init__(self) -> None:
         for part in ("signals", "baseline"):
             object.__setattr__(self, part, {modality_name(m): s for m, s in getattr(self, part).items()})
-        for part in ("subject", "id", "label", "session"):
+        for part in ("subject", "id", "label", "session", "dataset"):
             if getattr(self, part) is not None:
                 object.__setattr__(self, part, str(getattr(self, part)))
 
@@ -212,7 +214,7 @@ class Trial:
 
 def trial_keys(columns: Container[Any]) -> list[str]:
     """The columns that together name a trial in a table."""
-    return ["subject", *["session"] * ("session" in columns), "trial"]
+    return ["subject", *(name for name in ("dataset", "session") if name in columns), "trial"]
 
 
 def means_over(rating: "float | Signal", starts: np.ndarray, durations: np.ndarray) -> np.ndarray:

@@ -53,11 +53,12 @@ def _to_version_2(config: Values, classes: Container[str]) -> None:
 
 def _to_version_3(config: Values, classes: Container[str]) -> None:
     _add(config.get("preprocess"), context="trial")
-    _add(config, loss={"_target_": None})
+    _add(config, history_s=0.0, loss={"_target_": None})
     if "WearableStress" in classes:
-        _add(config["data"], target="label", threshold=5.0, ties="low")
+        _add(config["data"], target="label", threshold=5.0, ties="low", exercise=False, exercise_root=None)
     if "E4Stress" in classes:
-        _add(config["data"].get("wearable_stress"), target="label", threshold=5.0, ties="low")
+        part = config["data"].get("wearable_stress")
+        _add(part, target="label", threshold=5.0, ties="low", exercise=False, exercise_root=None)
     if "AlignedFusion" in classes or "Features" in classes:
         measures = {kind: [f"{name}@1" for name in names.split()] for kind, names in _MEASURES_OF_VERSION_2.items()}
         _add(config["method"], measures=measures, own_measures={})
@@ -74,8 +75,8 @@ def _name_the_network(method: Values) -> None:
         method |= {"offset": 0.0, "modality_dropout": 0.0}
     else:
         sizes |= {"members": method["members"], "pool": max(1, round(method["window_s"] / method["hop_s"]))}
-        noise = 0.3 if method["offset"] else 0.0
-        method["network"] = {"_target_": "physiofuse.nn.fusion.ensemble.Ensemble", **sizes, "spread_noise": noise}
+        sizes |= {"spread_noise": 0.3 if method["offset"] else 0.0}
+        method["network"] = {"_target_": "physiofuse.nn.fusion.ensemble.Ensemble", **sizes}
     method |= dict.fromkeys(NETWORK_KEYS)
 
 

@@ -6,8 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from physiofuse.features.history import PAST
 from physiofuse.nn.masking import frames_and_masks, masked_mean, presence, zeroed
 from physiofuse.training.packed import Batch
+
+_PAST_LIMIT = 4.0
 
 
 class Inputs(nn.Module):
@@ -25,33 +28,62 @@ class FusionInputs(Inputs):
 
     To prepare for new people and lost sensors, each training example is shifted by `offset` times a draw from how
     people differ, and loses each modality with the chance `modality_dropout`. `shuffle` is the paper's random fusion.
+
+    Under history, each frame is followed by its example's `summaries` of the past, each as wide as the frame and
+    scaled to a root mean square of 1. Training draws one of the example's cuts of the past anew in each step.
     """
 
     people: Tensor
+    past_scale: Tensor
 
-    def __init__(self, widths: Mapping[str, int], offset: float, modality_dropout: float, shuffle: bool) -> None:
+    def __init__(
+        self, widths: Mapping[str, int], offset: float, modality_dropout: float, shuffle: bool, summaries: int = 0
+    ) -> None:
         super().__init__()
         self.widths, self.offset, self.modality_dropout, self.shuffle = dict(widths), offset, modality_dropout, shuffle
         self.register_buffer("people", torch.zeros(1, sum(widths.values())), persistent=False)
+        self.summaries = summaries
+        self.register_buffer("past_scale", torch.ones(summaries * sum(widths.values())), persistent=bool(summaries))
 
     def forward(self, batch: Batch) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
         frames, masks = frames_and_masks(self._shuffled(batch) if self.shuffle else batch, self.widths)
-        if not self.training or not (self.offset or self.modality_dropout):
-            return frames, masks
-        offsets = self._offsets(len(batch["lengths"])).split(list(self.widths.values()), dim=1)
+        if self.training and (self.offset or self.modality_dropout):
+            self._vary(frames, masks)
+        if self.summaries:
+            pasts = self._pasts(batch).split([self.summaries * width for width in self.widths.values()], dim=1)
+            for name, past in zip(self.widths, pasts, strict=True):
+                frames[name] = torch.cat([frames[name], past[:, None] * masks[name][..., None]], dim=2)
+        return frames, masks
+
+    def _pasts(self, batch: Batch) -> Tensor:
+        """All modalities' scaled summaries, `(batch, values)`."""
+        cuts = torch.cat([batch[name + PAST] for name in self.widths], dim=2)
+        if self.training:
+            cuts = cuts.take_along_dim(torch.randint(cuts.shape[1], (len(cuts), 1, 1), device=cuts.device), dim=1)
+        return (cuts[:, 0] / self.past_scale).clamp(-_PAST_LIMIT, _PAST_LIMIT)
+
+    def _vary(self, frames: dict[str, Tensor], masks: dict[str, Tensor]) -> None:
+        offsets = self._offsets(len(next(iter(masks.values())))).split(list(self.widths.values()), dim=1)
         is_kept = self._kept(presence(masks, self.widths)).unbind(dim=1)
         for name, offset, keep in zip(self.widths, offsets, is_kept, strict=True):
             masks[name] = masks[name] & keep[:, None]
             frames[name] = zeroed(frames[name] + offset[:, None], masks[name])
-        return frames, masks
 
     def adapt(self, batches: Iterable[Batch], subjects: Tensor, classes: Tensor) -> None:
-        """Learn `people`: how each subject's mean frame departs from that of the others, whatever the class."""
-        rows = []
+        """Learn `people`: how each subject's mean frame departs from that of the others, whatever the class.
+
+        Also learn the scale of the past's summaries.
+        """
+        rows, pasts = [], []
         for batch in batches:
             frames, masks = frames_and_masks(batch, self.widths)
             means = [masked_mean(frames[m], masks[m]).where(masks[m].any(1, keepdim=True), torch.nan) for m in frames]
             rows.append(torch.cat(means, dim=1))
+            if self.summaries:
+                pasts.append(torch.cat([batch[name + PAST] for name in self.widths], dim=2).flatten(0, 1))
+        if pasts:
+            sizes = torch.cat(pasts).square().mean(dim=0).sqrt()
+            self.past_scale = sizes.where(sizes > 1e-6, torch.inf)  # a summary that training never saw stays 0
         examples = torch.cat(rows)
         people = _group_means(examples - _group_means(examples, classes)[classes], subjects)
         self.people = (people - people.nanmean(dim=0)).nan_to_num()

@@ -106,6 +106,12 @@ def test_ratings_and_the_publishers_faults_are_kept(root):
         items("wearable_stress", f"data.root={root}")
 
 
+def test_the_cycling_is_read_on_request_under_the_same_subject(root):
+    wearable_stress(root)
+    *_, cycling = items("wearable_stress", f"data.root={root}", "data.exercise=true")
+    assert (cycling.subject, cycling.label, cycling.onset, cycling.duration) == ("f01", "exercise", 17, 30)
+
+
 def test_stress_predict_says_where_to_get_it():
     with pytest.raises(PhysiofuseError, match=r"github\.com/italha-d/Stress-Predict-Dataset"):
         items("stress_predict")

@@ -34,7 +34,18 @@ from physiofuse.support.stopping import resumable
 from physiofuse.training.hardware import Trainer
 
 _HOME = Path("runs", "sweeps")
-_MODEL_KEYS = ("task", "scaling", "calibration_s", "preprocess", "method", "network", "loss", "optimizer", "finetune")
+_MODEL_KEYS = (
+    "task",
+    "scaling",
+    "calibration_s",
+    "history_s",
+    "preprocess",
+    "method",
+    "network",
+    "loss",
+    "optimizer",
+    "finetune",
+)
 _BEST = Path("experiment", "best.yaml")
 
 
@@ -69,6 +80,8 @@ class Search:
             raise PhysiofuseError("No search space is chosen. Add sweep=NAME, such as sweep=aligned_fusion.")
         self.sweep, self.base = Sweep.parse(values, "sweep"), self.configure([])
         self.base.check_scored("sweep")
+        if self.base.protocol.name in ("none", "leave_one_dataset_out"):
+            raise PhysiofuseError(f"A search cannot use protocol={self.base.protocol.name}. Use subject_kfold.")
         if self.base.protocol.leaks():
             raise PhysiofuseError("A search under protocol=window_kfold would tune the leak. Choose another protocol.")
 
@@ -210,7 +223,14 @@ class Search:
 
     def _corpus(self, config: Config) -> Corpus:
         def inputs(each: Config) -> tuple[object, ...]:
-            return each.data, each.preprocess, each.calibration, each.method.segment_s, feature_key(each.method)
+            return (
+                each.data,
+                each.preprocess,
+                each.calibration,
+                each.history_s,
+                each.method.segment_s,
+                feature_key(each.method),
+            )
 
         if inputs(config) != inputs(self.base):
             return experiment.read_corpus(config, quiet=True)

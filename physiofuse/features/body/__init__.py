@@ -49,4 +49,4 @@ def body_frames(signal: Signal, modality: str, times: np.ndarray, chosen: Mappin
             )
     if not chosen.get(key):
         raise PhysiofuseError(f"method.measures lists nothing for {modality}. Leave it out of data.modalities.")
-    return np.stack([found[name] for name in chosen[key]]).T
+    return np.stack(np.broadcast_arrays(*(found[name] for name in chosen[key]))).T

@@ -34,9 +34,18 @@ def eyes(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def movement(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    """Posture and movement on each axis, and two sizes of all axes together, which no turn of the sensor changes."""
     sfreq, data = signal.sfreq, signal.data.astype(np.float64)
+    fine, middle, slow = (smooth(data, sfreq, sigma_s) for sigma_s in (0.06, 0.25, 2))
+    gravity = 1.0 if signal.unit == "g" else np.linalg.norm(slow, axis=0) + 1e-9
+    sizes = {
+        "log_slow_size@1": np.linalg.norm(middle - slow, axis=0, keepdims=True) / gravity,
+        "log_quick_size@1": np.linalg.norm(fine - middle, axis=0, keepdims=True) / gravity,
+    }
     return {
         "posture@1": mean_at(data, sfreq, times, 0.5),
-        "log_slow_movement@1": log_size_at(smooth(data, sfreq, 0.25) - smooth(data, sfreq, 2), sfreq, times, 1, 1e-3),
-        "log_quick_movement@1": log_size_at(data - smooth(data, sfreq, 0.25), sfreq, times, 0.5, 1e-3),
+        "log_slow_movement@1": log_size_at(middle - slow, sfreq, times, 1, 1e-3),
+        "log_quick_movement@1": log_size_at(data - middle, sfreq, times, 0.5, 1e-3),
+        # The floor of 0.01 g hides how the noise and the resolution of devices differ.
+        **{name: log_size_at(size, sfreq, times, 1, 0.01) for name, size in sizes.items()},
     }

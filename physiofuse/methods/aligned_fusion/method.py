@@ -15,6 +15,7 @@ from physiofuse.alignment.lags import merge_paths
 from physiofuse.alignment.warping import on_host
 from physiofuse.features.examples import Examples
 from physiofuse.features.frames import frame_count
+from physiofuse.features.history import PAST
 from physiofuse.features.topomap import Topomap, mappable, project
 from physiofuse.methods.aligned_fusion import coupling
 from physiofuse.methods.aligned_fusion.aligner import Aligner, AlignerSettings
@@ -101,9 +102,14 @@ class AlignedFusion(MeasuredMethod):
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         steps = max(1, frame_count(self.segment_s or _USUAL_SEGMENT_S, self.window_s, self.hop_s))
-        classifier, bytes_per_example = build_classifier(self.network, self._videos(layout, shapes), n_classes, steps)
+        summaries = shapes.get(next(iter(layout)) + PAST, (0,))[0]
+        with_past = {m: ((1 + summaries) * shapes[m][0], *shapes[m][1:]) for m in layout}
+        classifier, bytes_per_example = build_classifier(
+            self.network, self._videos(layout, with_past), n_classes, steps
+        )
+        shuffle = self.fusion == "random" and self.reshuffle
         widths = {modality: math.prod(shapes[modality]) for modality in layout}
-        inputs = FusionInputs(widths, self.offset, self.modality_dropout, self.fusion == "random" and self.reshuffle)
+        inputs = FusionInputs(widths, self.offset, self.modality_dropout, shuffle, summaries)
         network = AlignedNetwork(inputs, classifier, self.build_aligner(layout, shapes))
         network.bytes_per_example = bytes_per_example
         return network
@@ -199,7 +205,7 @@ class AlignedFusion(MeasuredMethod):
 
 def _paths(aligner: Aligner | None, examples: Examples, modalities: int) -> Iterator[np.ndarray]:
     """For each span, `(steps, modalities)` frame numbers within its trial: the diagonal, unless there is an aligner."""
-    spans = examples.spans()
+    spans = examples.spans(apart=examples.are_causal)
     for first in range(0, len(spans), _SPANS_AT_ONCE):
         some = spans[first : first + _SPANS_AT_ONCE]
         if aligner is None or not aligner.active():

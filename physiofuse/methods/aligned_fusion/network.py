@@ -10,6 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from physiofuse.features.examples import Examples
+from physiofuse.features.history import pasts_of
 from physiofuse.features.stacking import stacked
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.nn.checks import check_memory, logits_and_penalty, training_bytes, try_batch
@@ -71,7 +72,7 @@ def pack_along_paths(examples: Examples, modalities: list[str], paths: Iterator[
 
     An example has the steps whose reference frame lies in it. `scramble` puts each modality in one fixed random order.
     """
-    spans, bounds = examples.spans(), examples.table[["first", "stop"]].to_numpy()
+    spans, bounds = examples.spans(apart=examples.are_causal), examples.table[["first", "stop"]].to_numpy()
     frames, starts = stacked(examples, spans, {name: name for name in modalities})
     steps = [
         path[first:stop] - span.first + start
@@ -86,4 +87,6 @@ def pack_along_paths(examples: Examples, modalities: list[str], paths: Iterator[
     # Modalities that keep the reference's times share its table, which a batch then looks up once.
     reference, *others = (np.ascontiguousarray(column) for column in np.moveaxis(table, 2, 0))
     columns = [reference, *(reference if np.array_equal(column, reference) else column for column in others)]
-    return Padded(frames, len(table), dict(zip(modalities, columns, strict=True)), lengths)
+    return Padded(
+        frames, len(table), dict(zip(modalities, columns, strict=True)), lengths, per_example=pasts_of(examples)
+    )

@@ -11,6 +11,7 @@ from physiofuse.nn.encoders import Dropout, Video, flat_videos
 from physiofuse.nn.masking import ByModality, mean_and_spread, nan_if_absent, unpadded_lengths, zeroed
 
 _FUSED_WIDTH, _PERCEPTRON_WIDTH = 32, 64
+_LEAST_SCALE = 0.01
 
 
 class Ensemble(nn.Module):
@@ -62,7 +63,7 @@ class Ensemble(nn.Module):
             rows.append(torch.cat(summaries, dim=2)[:, 1])
         spreads = torch.cat(rows)
         self.centre[1] = spreads.nanmean(dim=0).nan_to_num()
-        self.scale[1] = (spreads - self.centre[1]).square().nanmean(dim=0).sqrt().nan_to_num().clamp(min=0.01)
+        self.scale[1] = (spreads - self.centre[1]).square().nanmean(dim=0).sqrt().nan_to_num().clamp(min=_LEAST_SCALE)
 
     def votes(self, frames: ByModality, masks: ByModality) -> Tensor:
         """The logits of each classifier, `(classifiers, batch, n_outputs)`."""
@@ -84,7 +85,8 @@ class Ensemble(nn.Module):
         summaries = torch.cat([mean_and_spread(frames[m], masks[m]) for m in self.encoders], dim=2)
         summaries = (summaries - self.centre) / self.scale
         if self.training and self.spread_noise:
-            summaries[:, 1] += self.spread_noise * torch.randn_like(summaries[:, 1])
+            varies = self.scale[1] > _LEAST_SCALE  # unlike a summary of the past, which is the same in every frame
+            summaries[:, 1] += self.spread_noise * torch.randn_like(summaries[:, 1]) * varies
         is_present = [masks[m].any(dim=1, keepdim=True).expand(-1, frames[m].shape[2]) for m in self.encoders]
         return (summaries * torch.cat(is_present, dim=1)[:, None]).flatten(1)
 

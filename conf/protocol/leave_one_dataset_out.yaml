@@ -1,0 +1,3 @@
+name: leave_one_dataset_out
+folds: null # one per subject
+validation: 0.2 # the share of the training side that chooses epochs and settings
