@@ -53,7 +53,7 @@ def config_of(root: str, data: str, overrides: str) -> Config:
 def corpora(root: str, data: str, overrides: str) -> tuple[Corpus, Corpus]:
     """The set as recorded, and from a cold start."""
     config = config_of(root, data, overrides)
-    warm, alone = read_corpus(config, quiet=True), EachTrialAlone(source=config.data)
+    warm, alone = read_corpus(config, quiet=True), EachTrialAlone(source=config.data, modalities=config.data.modalities)
     features = FeatureCache(config.cache_dir)
     return warm, extract(alone, warm.extractor.preprocess, config.method, features, history_s=config.history_s)
 

@@ -11,9 +11,10 @@ import numpy as np
 import torch
 from torch import nn
 
+import physiofuse
 from benchmarks.timing import Result, in_turns
 from benchmarks.vitals import default_measures
-from physiofuse import Signal, Trial, load
+from physiofuse import Signal, Trial
 from physiofuse.alignment import dtw_paths
 from physiofuse.cli.printing import print_table, say
 from physiofuse.experiments.config import Config
@@ -178,6 +179,30 @@ def body() -> Iterator[Result]:
         yield Result(f"EDA frames, 30 minutes at {sfreq} Hz", "NeuroKit2 eda_process", *found, 20, agreement)
 
 
+def table() -> Iterator[Result]:
+    """Heart rate, its variability and skin conductance for each 30 s, from ten minutes of simulated signals."""
+    import neurokit2 as nk
+
+    seconds, sfreq = 600, 250
+    ecg = nk.ecg_simulate(seconds, sampling_rate=sfreq, heart_rate_std=3, random_state=0)
+    eda = 5 + nk.eda_simulate(seconds, sampling_rate=sfreq, scr_number=40, drift=0, random_state=0)
+    trial = Trial({"ecg": Signal(ecg, sfreq, ["ECG"], "uV"), "eda": Signal(eda, sfreq, ["EDA"], "uS")})
+
+    def peer() -> list[float]:
+        signals, _ = nk.bio_process(ecg=ecg, eda=eda, sampling_rate=sfreq)
+        segments = [signals[first : first + 30 * sfreq] for first in range(0, len(signals), 30 * sfreq)]
+        for segment in segments:
+            nk.eda_intervalrelated(segment, sfreq)
+        return [nk.hrv_time(np.flatnonzero(each["ECG_R_Peaks"]), sfreq)["HRV_RMSSD"].item() for each in segments]
+
+    with warnings.catch_warnings(action="ignore"):
+        agreement = f"mean RMSSD {physiofuse.measures(trial)['rmssd_ms'].mean():.1f} and {np.mean(peer()):.1f} ms"
+        times = in_turns(partial(physiofuse.measures, trial), peer, 3)
+    yield Result(
+        "measures, 10 minutes of ECG and EDA at 250 Hz", "NeuroKit2 bio_process and hrv_time", *times, 20, agreement
+    )
+
+
 def stream() -> Iterator[Result]:
     """The peer is the clock: ten minutes of a simulated wristband, in chunks of 5 s, once the history is full."""
     import neurokit2 as nk
@@ -192,7 +217,7 @@ def stream() -> Iterator[Result]:
         "acc": Signal(rng.normal([[0], [0], [1]], 0.02, (3, 32 * seconds)), 32, "xyz", "g"),
     }
     chunks = [{m: signal.crop(start, 5).data for m, signal in signals.items()} for start in range(0, seconds, 5)]
-    live, times = load("wrist-state", device="cpu").stream(Trial(signals)), []
+    live, times = physiofuse.load("wrist-state", device="cpu").stream(Trial(signals)), []
     torch.set_num_threads(1)
     for _ in range(5):
         started = time.perf_counter()
@@ -204,7 +229,8 @@ def stream() -> Iterator[Result]:
 
 
 BENCHMARKS = {
-    each.__name__: each for each in (topomap, dtw, encoder, information, graph_step, recurrence, modes, body, stream)
+    each.__name__: each
+    for each in (topomap, dtw, encoder, information, graph_step, recurrence, modes, body, table, stream)
 }
 
 

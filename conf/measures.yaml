@@ -8,7 +8,7 @@ measures: # of every other modality, as NAME@VERSION. docs/methods.md explains t
   hr: [level@1, slope@1, log_variation@1]
   eda: [log_scl@1, relative_scl_slope@1, slope@1, log_phasic_size@1, log_relative_phasic_size@1,
     log_rise@1, log_fall@1, log_noise@1, root_scr_rate@1, root_large_scr_rate@1]
-  resp: [log_rate@1, log_irregularity@1, log_depth@1]
+  resp: [log_rate@2, log_irregularity@2, log_depth@1]
   emg: [log_envelope@1, log_burstiness@1, log_mean_frequency@1, log_slow_size@1]
   eog: [log_gaze_size@1, log_blink_size@1, log_saccade_size@1]
   acc: [posture@1, log_slow_movement@1, log_quick_movement@1]

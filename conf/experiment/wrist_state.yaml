@@ -5,6 +5,7 @@ defaults:
   - aligned_fusion
 name: wrist_state
 history_s: 1200
+calibrate: false # the classes' shares in a laboratory say nothing of those in use
 data:
   modalities: [bvp, eda, temp, acc]
 method:

@@ -3,6 +3,7 @@
 defaults:
   - aligned_fusion
 name: wrist_stress
+calibrate: false
 data:
   modalities: [bvp, eda, temp]
 method:

@@ -1,3 +1,4 @@
 name: leave_one_dataset_out
 folds: null # one per subject
 validation: 0.2 # the share of the training side that chooses epochs and settings
+train_subjects: null # train each fold on only this many, for a learning curve

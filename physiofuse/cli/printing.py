@@ -63,7 +63,11 @@ def print_run(run: "Run") -> None:
         "bold",
     )
     if "example" in metrics:
-        columns = {key: title for key, title in run.scoring.columns.items() if key not in ("macro_f1", "auroc")}
+        columns = {
+            key: title
+            for key, title in run.scoring.columns.items()
+            if key not in ("macro_f1", "auroc", "brier", "constant_brier")
+        }
         cells = [[level, *map(metrics[level].get, ("n", *columns))] for level in ("example", "trial")]
         print_table(
             ["per", "n", *columns.values()], [[span(c) if isinstance(c, list) else c for c in row] for row in cells]

@@ -1,6 +1,6 @@
 """Paired comparison of runs on the same test trials."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import combinations
 
@@ -44,6 +44,41 @@ def compare(predictions: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     rows = [{"run": a, "against": b, **_paired(scoring, counts[a], counts[b])} for a, b in combinations(counts, 2)]
     table = pd.DataFrame(rows)
     return table.assign(p_holm=holm(table["p"].to_numpy()), paired_by=unit, n=len(counts[first_name]))
+
+
+def against_reference(settings: Sequence[Sequence[pd.DataFrame]], reference: int) -> pd.DataFrame:
+    """For each setting's predictions under several seeds, the paired difference from those of row `reference`.
+
+    Each subject's statistics are averaged over the seeds. A row is NaN if its test trials or labels are other ones.
+    """
+    scoring, rows = _scoring(settings[reference][0]), []
+    theirs = scoring.per_trial(settings[reference][0])
+    unit = resampling_unit(theirs)
+
+    def statistics(tables: Sequence[pd.DataFrame]) -> np.ndarray:
+        return np.mean([scoring.statistics(scoring.per_trial(table), unit) for table in tables], axis=0)
+
+    for number, tables in enumerate(settings):
+        is_paired = number != reference and all(
+            _has_same_trials(table, settings[reference][0]) for table in (*tables, *settings[reference])
+        )
+        rows.append(_paired(scoring, statistics(tables), statistics(settings[reference])) if is_paired else {})
+    table = pd.DataFrame(rows, range(len(rows)), ["difference", "ci95_low", "ci95_high", "p"], float)
+    tested = table["p"].dropna()
+    return table.assign(p_holm=pd.Series(holm(tested.to_numpy()), tested.index))
+
+
+def _has_same_trials(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    scoring = _scoring(first)
+    if trial_keys(first) != trial_keys(second) or list(first.filter(regex="^p_")) != list(second.filter(regex="^p_")):
+        return False
+    try:
+        _check_same_trials(
+            "", _with_cover(scoring.per_trial(first), first), "", _with_cover(scoring.per_trial(second), second)
+        )
+    except PhysiofuseError:
+        return False
+    return True
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

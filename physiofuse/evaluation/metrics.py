@@ -18,10 +18,22 @@ def probability_columns(classes: Sequence[str]) -> list[str]:
 
 
 def per_trial(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
-    """One row per trial, predicted from the mean of its examples' probabilities."""
-    columns = probability_columns(classes)
-    trials = predictions.groupby([*trial_keys(predictions), "label"], sort=False)[columns].mean().reset_index()
-    return trials.assign(predicted=np.array(classes)[trials[columns].to_numpy().argmax(axis=1)])
+    """One row per trial, predicted from the mean of its examples' probabilities.
+
+    Where `prior_<class>` columns say that those were recalibrated, the prediction takes them at equal shares again.
+    """
+    keys = [predictions[name] for name in (*trial_keys(predictions), "label")]
+    probabilities = predictions[probability_columns(classes)]
+    balanced = probabilities / predictions.reindex(columns=[f"prior_{name}" for name in classes]).fillna(1).to_numpy()
+    decisive = balanced.div(balanced.sum(axis=1), axis=0).groupby(keys, sort=False).mean().to_numpy()
+    averaged = pd.concat([probabilities, predictions.filter(regex="^share_")], axis=1).groupby(keys, sort=False).mean()
+    return averaged.reset_index().assign(predicted=np.array(classes)[decisive.argmax(axis=1)])
+
+
+def brier(probabilities: np.ndarray, labels: pd.Series, classes: Sequence[str]) -> float:
+    """The mean over rows of the squared errors summed over the classes. For two it is halved, as in scikit-learn."""
+    errors = (probabilities - (labels.to_numpy()[:, None] == np.array(classes, object))) ** 2
+    return float(errors.sum(axis=1).mean() / (2 if len(classes) == 2 else 1))
 
 
 def group_numbers(predictions: pd.DataFrame, by: str) -> np.ndarray:
@@ -80,7 +92,12 @@ def scores(predictions: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
         "macro_f1": float(f1[support + guesses > 0].mean()),
         "f1": float(f1[-1]) if support[-1] + guesses[-1] else None,
         "auroc": None,
+        "brier": brier(predictions[probability_columns(classes)].to_numpy(), predictions["label"], classes),
+        "constant_brier": None,
     }
+    shares = predictions.reindex(columns=[f"share_{name}" for name in classes])
+    if shares.notna().all(axis=None):
+        result["constant_brier"] = brier(shares.to_numpy(), predictions["label"], classes)
     undefined = []
     if absent := [name for name, count in zip(classes, support, strict=True) if not count]:
         undefined.append(f"No row has the class {', '.join(absent)}: balanced accuracy covers the others.")

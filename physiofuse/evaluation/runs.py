@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
-from physiofuse.evaluation.scoring import Scoring
+from physiofuse.evaluation.scoring import Scoring, with_fold_facts
 from physiofuse.evaluation.tasks import Task, task_of
 from physiofuse.io.guard import RUN_FILES
 from physiofuse.io.output import read_csv, write_csv, write_json
@@ -41,6 +41,17 @@ class Run:
     @property
     def predictions(self) -> pd.DataFrame:
         return self.table("predictions")
+
+    @property
+    def to_score(self) -> pd.DataFrame:
+        """The predictions, with what scoring needs to know of each fold's training rows."""
+        parts = []
+        for facts in self.metrics["folds"]:
+            is_own = self.predictions["fold"] == facts["fold"]
+            if "subject" in facts:
+                is_own &= self.predictions["subject"] == facts["subject"]
+            parts.append(with_fold_facts(self.predictions[is_own], facts))
+        return pd.concat(parts)
 
     def table(self, name: str) -> pd.DataFrame:
         if name not in self.tables:

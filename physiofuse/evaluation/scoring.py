@@ -1,6 +1,7 @@
 """How a table of predictions is scored: for classes, or for a rating."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from physiofuse.evaluation import agreement, metrics
 from physiofuse.signals.trial import trial_keys
+from physiofuse.support.ordering import natural_order
 
 
 class Scoring(ABC):
@@ -41,6 +43,10 @@ class Scoring(ABC):
     def scores(self, predictions: pd.DataFrame) -> dict[str, Any]:
         """The figures of `metrics.json`."""
 
+    @abstractmethod
+    def per_subject(self, predictions: pd.DataFrame) -> pd.DataFrame:
+        """The table of `subjects.csv`."""
+
 
 @dataclass(frozen=True)
 class ClassScoring(Scoring):
@@ -56,6 +62,8 @@ class ClassScoring(Scoring):
         "majority_accuracy": "majority",
         "macro_f1": "macro F1",
         "auroc": "AUROC",
+        "brier": "Brier",
+        "constant_brier": "a constant's Brier",
     }
 
     def per_trial(self, predictions: pd.DataFrame) -> pd.DataFrame:
@@ -69,6 +77,23 @@ class ClassScoring(Scoring):
 
     def scores(self, predictions: pd.DataFrame) -> dict[str, Any]:
         return metrics.scores(predictions, self.classes)
+
+    def per_subject(self, predictions: pd.DataFrame) -> pd.DataFrame:
+        """A subject who lacks a class has no balanced accuracy."""
+        counts, probabilities = self.statistics(predictions), metrics.probability_columns(self.classes)
+        support = counts.sum(axis=2)
+        recalls = counts.diagonal(axis1=1, axis2=2) / np.where(support > 0, support, np.nan)
+        briers = [
+            metrics.brier(rows[probabilities].to_numpy(), rows["label"], self.classes)
+            for _, rows in predictions.groupby("subject")
+        ]
+        return _by_subject(
+            predictions,
+            balanced_accuracy=recalls[:, support.any(axis=0)].mean(axis=1),
+            accuracy=counts.trace(axis1=1, axis2=2) / support.sum(axis=1),
+            brier=briers,
+            **{f"recall_{name}": recall for name, recall in zip(self.classes, recalls.T, strict=True)},
+        )
 
 
 class RatingScoring(Scoring):
@@ -103,3 +128,22 @@ class RatingScoring(Scoring):
 
     def scores(self, predictions: pd.DataFrame) -> dict[str, Any]:
         return agreement.scores(predictions)
+
+    def per_subject(self, predictions: pd.DataFrame) -> pd.DataFrame:
+        return _by_subject(predictions, **agreement.measures(self.statistics(predictions)))
+
+
+def with_fold_facts(predictions: pd.DataFrame, facts: Mapping[str, Any]) -> pd.DataFrame:
+    """One model's predictions, with what scoring needs to know of its training rows.
+
+    That is the `training_mean` of a rating, or each class's `share_<class>` and any `prior_<class>`.
+    """
+    columns = {"training_mean": facts["training_mean"]} if "training_mean" in facts else {}
+    for key, prefix in (("class_shares", "share"), ("prior", "prior")):
+        columns |= {f"{prefix}_{name}": share for name, share in facts.get(key, {}).items()}
+    return predictions.assign(**columns)
+
+
+def _by_subject(predictions: pd.DataFrame, **scores: Any) -> pd.DataFrame:
+    table = predictions.groupby("subject").size().to_frame("n").assign(**scores)
+    return table.loc[natural_order(table.index)].reset_index()

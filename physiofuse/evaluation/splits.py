@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from physiofuse.signals.trial import trial_keys
-from physiofuse.support.errors import PhysiofuseError, listed
+from physiofuse.support.errors import PhysiofuseError, counted, listed
 from physiofuse.support.ordering import natural_order
 from physiofuse.support.settings import Settings, Share
 
@@ -50,6 +50,7 @@ class Protocol(Settings):
     name: ProtocolName
     folds: Annotated[int, Field(ge=2)] | None
     validation: Share
+    train_subjects: Annotated[int, Field(ge=1)] | None
 
     @property
     def unit(self) -> str:
@@ -111,11 +112,23 @@ class Protocol(Settings):
     def _train_and_validation(
         self, table: pd.DataFrame, groups: np.ndarray, rows: np.ndarray, seed: list[int]
     ) -> tuple[np.ndarray, np.ndarray]:
+        if self.train_subjects:
+            rows = self._of_fewer_subjects(table, rows, seed)
         if self.unit == "dataset":  # there are too few data sets to spare one
             groups = group_codes(table, "subject")
         targets = table["target"].to_numpy()[rows] if _has_classes(table) else np.zeros(len(rows))
         is_validation = _cut_validation(groups[rows], targets, self.validation, np.random.default_rng(seed))
         return rows[~is_validation], rows[is_validation]
+
+    def _of_fewer_subjects(self, table: pd.DataFrame, rows: np.ndarray, seed: list[int]) -> np.ndarray:
+        """For a learning curve. Under one seed, the subjects of a smaller number are among those of a larger."""
+        subjects = table["subject"].to_numpy()[rows]
+        order = np.random.default_rng([*seed, 1]).permutation(natural_order(subjects))
+        if self.splits_subjects or self.name == "none":
+            raise PhysiofuseError("protocol.train_subjects needs folds over subjects or data sets. Set it to null.")
+        if (self.train_subjects or 0) > len(order):
+            raise PhysiofuseError(f"A fold has only {len(order)} subjects to train on. Lower protocol.train_subjects.")
+        return rows[np.isin(subjects, order[: self.train_subjects])]
 
     def _fold_count(self, units: int, subject: str | None, overlaps: bool) -> int:
         folds = units if self.name.startswith("leave_one") or self.folds is None else self.folds
@@ -161,6 +174,8 @@ class Protocol(Settings):
         """What the score does and does not say."""
         if self.name == "none":
             return ["protocol=none: one model was fitted on all the data, so there is no score."]
+        if self.train_subjects:
+            return [f"Each fold's model was trained on only {counted(self.train_subjects, 'subject')}."]
         if not self.splits_subjects:
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]

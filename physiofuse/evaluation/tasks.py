@@ -10,6 +10,8 @@ import numpy as np
 from physiofuse.evaluation.metrics import probability_columns
 from physiofuse.evaluation.scoring import ClassScoring, RatingScoring, Scoring
 
+_NEARLY_BALANCED = 1.5
+
 
 class Task(ABC):
     """The way from targets to a network's outputs, and back. A target is a class's number, or a rating."""
@@ -50,7 +52,14 @@ class Task(ABC):
 
 @dataclass(frozen=True)
 class Classification(Task):
+    """A model that was trained with balanced classes gives probabilities as if all were equally common.
+
+    A `prior` recalibrates those to the classes' shares, by Bayes' rule. `predicted` stays the class that is likeliest
+    at equal shares, since that is what gives the best balanced accuracy.
+    """
+
     classes: tuple[str, ...]
+    prior: tuple[float, ...] | None = None
 
     name: ClassVar[str] = "classification"
 
@@ -62,6 +71,14 @@ class Classification(Task):
     def scoring(self) -> Scoring:
         return ClassScoring(self.classes)
 
+    def calibrated(self, targets: np.ndarray) -> "Classification":
+        """With the prior of the training `targets`, unless their classes are about equally common."""
+        counts = np.bincount(targets, minlength=len(self.classes))
+        if counts.max() <= _NEARLY_BALANCED * counts[counts > 0].min():
+            return self
+        counts = counts.clip(min=1)
+        return Classification(self.classes, tuple((counts / counts.sum()).tolist()))
+
     def groups(self, targets: np.ndarray, count: int) -> tuple[np.ndarray, tuple[str, ...]]:
         return targets, self.classes
 
@@ -69,9 +86,9 @@ class Classification(Task):
         return np.array(self.classes)[targets]
 
     def predictions(self, outputs: np.ndarray) -> dict[str, np.ndarray]:
-        odds = np.exp(outputs - outputs.max(axis=1, keepdims=True))
+        odds = np.exp(outputs - outputs.max(axis=1, keepdims=True)) * (self.prior or 1)
         shares = odds / odds.sum(axis=1, keepdims=True)
-        return {"predicted": self.labels(shares.argmax(axis=1))} | dict(
+        return {"predicted": self.labels(outputs.argmax(axis=1))} | dict(
             zip(probability_columns(self.classes), shares.T, strict=True)
         )
 

@@ -168,7 +168,7 @@ def _predict(fitter: Fitter, number: int, split: Split, path: Path) -> None:
 
 def _row(fitter: Fitter, protocol: Protocol, unit: str, data: str, files: list[Path]) -> dict[str, object]:
     scoring, parts = fitter.corpus.task.scoring, list(map(read_csv, files))
-    shared = [name for name in parts[0] if all(name in part for part in parts)]  # release 0.2 kept no training_mean
+    shared = [name for name in parts[0] if all(name in part for part in parts)]  # release 0.2 kept no facts of folds
     found = scoring.scores(scoring.typed(pd.concat(parts)[shared]))
     low, high = found["ci95"] or (np.nan, np.nan)
     about = {"folds_over": unit, "protocol": protocol.name, "folds": protocol.folds, "data": data}

@@ -39,6 +39,7 @@ class Config(Settings):
     scaling: Scaling
     calibration_s: PositiveFloat
     history_s: Annotated[float, Field(ge=0, le=86_400)]
+    calibrate: bool
     refit: bool
     cache_dir: UserPath | None
     data: SerializeAsAny[Dataset]

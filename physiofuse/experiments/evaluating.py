@@ -34,7 +34,7 @@ def evaluate(model: Model, name: str, dataset: Dataset, folder: Path) -> Run:
         predictions.insert(list(predictions).index("predicted"), "label", task.labels(examples.targets))
         predictions.insert(0, "fold", 0)
         facts: dict[str, Any] = {"fold": 0, "examples": {"train": 0, "validation": 0, "test": len(examples)}}
-        facts |= {"chosen": {}, "notes": []}
+        facts |= {"chosen": {}, "notes": [], **model.provenance.get("training", {})}
         if isinstance(task, Regression):
             facts["training_mean"] = task.mean
         protocol = {"name": "evaluate", "leaks": leaks, "notes": [_NOTE]}

@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 import torch
 
+from physiofuse.evaluation.metrics import resampling_unit
+from physiofuse.evaluation.scoring import with_fold_facts
 from physiofuse.evaluation.splits import Protocol, Split
-from physiofuse.evaluation.tasks import Regression
+from physiofuse.evaluation.tasks import Classification, Task
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.features.examples import Examples
 from physiofuse.features.history import input_shapes
 from physiofuse.methods.base import Tables
 from physiofuse.models.extraction import Extractor
 from physiofuse.models.finetuning import Start
+from physiofuse.models.importance import shuffled_statistics
 from physiofuse.models.model import Model
 from physiofuse.models.scaling import Scaling, fit_scaler, subject_scalers
 from physiofuse.nn.parts import Loss
@@ -35,10 +38,8 @@ class Outcome:
 
     @property
     def to_score(self) -> pd.DataFrame:
-        """The predictions, with any `training_mean`: the answer that a model of a rating has to beat."""
-        if "training_mean" not in self.facts:
-            return self.tables["predictions"]
-        return self.tables["predictions"].assign(training_mean=self.facts["training_mean"])
+        """The predictions, with what scoring needs to know of the training rows."""
+        return with_fold_facts(self.tables["predictions"], self.facts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Fitter:
     seed: int
     start: Start | None = None
     loss: Loss | None = None
+    calibrate: bool = False
 
     @property
     def extractor(self) -> Extractor:
@@ -96,6 +98,8 @@ class Fitter:
     def untrained(self, train: Examples, loop: Loop) -> Model:
         """A model with its first weights, and with the scaler and the task of the `train` rows."""
         method, shapes, task = self.extractor.method, input_shapes(train), self.corpus.task.fitted(train.targets)
+        if self.calibrate and self.optimizer.balance_classes and isinstance(task, Classification) and task.classes:
+            task = task.calibrated(train.targets)
         torch.manual_seed(loop.seed)
         network = method.build(self.extractor.layout, shapes, len(task.outputs)).to(self.placement.device)
         if self.loss and not list(network.parameters()):
@@ -111,8 +115,11 @@ class Fitter:
         train, validation = model.to_learn(train, loop.seed), model.to_learn(validation, loop.seed)
         return model, self.extractor.method.fit(model.network, train, validation, replace(loop, task=model.task))
 
-    def evaluate(self, split: Split, loop: Loop) -> Outcome:
-        """Fit on the training and validation rows, and predict the test rows without their labels."""
+    def evaluate(self, split: Split, loop: Loop, *, weighs_measures: bool = False) -> Outcome:
+        """Fit on the training and validation rows, and predict the test rows without their labels.
+
+        `weighs_measures` adds the table `shuffled`, from which a run pools `importance.csv`.
+        """
         train, validation, test = map(self.examples.subset, (split.train, split.validation, split.test))
         method, task = self.extractor.method, self.corpus.task
         notes, chosen, tables = [], {}, {}
@@ -130,7 +137,13 @@ class Fitter:
             if not len(validation):
                 notes.append("No validation rows could be set aside, so nothing was chosen on them.")
             model, found = self.fit(train, validation, loop)
-            chosen = dict(found)
+            chosen, task = dict(found), model.task
+            if (
+                weighs_measures
+                and (shuffled := shuffled_statistics(model, test, resampling_unit(self.examples.table), loop.seed))
+                is not None
+            ):
+                tables["shuffled"] = shuffled
             if method.supervised:
                 tables["predictions"] = model.predict_examples(test)
             tables |= method.explain(model.network, self.extractor.layout, model.scaled(test.unlabelled()))
@@ -150,15 +163,25 @@ class Fitter:
             **({} if split.subject is None else {"subject": split.subject}),
             **({"datasets": sorted(set(test.table["dataset"]))} if "dataset" in test.table else {}),
             "examples": {"train": len(train), "validation": len(validation), "test": len(test)},
+            **training_facts(task, np.concatenate([train.targets, validation.targets])),
             "chosen": dict(chosen),
             "notes": notes,
         }
-        if isinstance(task, Regression):
-            facts["training_mean"] = float(np.concatenate([train.targets, validation.targets]).mean())
         if method.supervised:
             score = task.scoring.score(task.scoring.statistics(tables["predictions"]).sum(axis=0))
             facts[task.scoring.headline] = None if untested else float(score)
         return Outcome(facts, tables)
+
+
+def training_facts(task: Task, targets: np.ndarray) -> dict[str, Any]:
+    """What a model's training `targets` say by themselves, which its predictions have to beat, and any prior."""
+    if not isinstance(task, Classification):
+        return {"training_mean": float(targets.mean())}
+    if not task.classes:
+        return {}
+    shares = np.bincount(targets, minlength=len(task.classes)) / len(targets)
+    facts = {"class_shares": dict(zip(task.classes, shares.tolist(), strict=True))}
+    return facts | {"prior": dict(zip(task.classes, task.prior, strict=True))} if task.prior else facts
 
 
 def _lacking_classes(examples: Examples) -> list[str]:

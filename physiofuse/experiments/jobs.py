@@ -14,7 +14,7 @@ from physiofuse.datasets.base import ClockRule
 from physiofuse.evaluation.runs import Run, Workspace, read_run
 from physiofuse.evaluation.splits import Protocol, Split
 from physiofuse.evaluation.tasks import described
-from physiofuse.experiments.folds import Fitter, Outcome
+from physiofuse.experiments.folds import Fitter, Outcome, training_facts
 from physiofuse.experiments.parallel import Workers
 from physiofuse.models import checkpoint
 from physiofuse.support.progress import log
@@ -51,7 +51,7 @@ class Jobs:
     def _fold(self, number: int, name: str, split: Split) -> str:
         started = time.perf_counter()
         with self._kept_loop(number, name) as (loop, session):
-            outcome = self.fitter.evaluate(split, loop)
+            outcome = self.fitter.evaluate(split, loop, weighs_measures=True)
             task = self.fitter.corpus.task
             scores = {key: value for key, value in outcome.facts.items() if key == task.scoring.headline}
             session.record({**scores, **outcome.facts["chosen"]})
@@ -81,6 +81,7 @@ class Jobs:
             provenance["score_note"] = _NO_SCORE
         data = {key: metrics["data"][key] for key in ("name", "credit", "subjects", "trials")}
         provenance |= {"data": data, "chosen": chosen, "scaling_note": metrics["scaling_note"]}
+        provenance["training"] = training_facts(model.task, fitter.examples.targets)
         provenance["recordings"] = sorted(fitter.corpus.marks | (fitter.start.marks if fitter.start else set()))
         checkpoint.save(replace(model, provenance=provenance, sync=sync), self.workspace.folder / "model.safetensors")
 

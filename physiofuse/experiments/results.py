@@ -15,6 +15,7 @@ from physiofuse.evaluation.verdict import history_note
 from physiofuse.experiments.corpus import Corpus
 from physiofuse.experiments.folds import Outcome
 from physiofuse.methods.base import Describes, Summarises, Tables
+from physiofuse.models.importance import importance
 from physiofuse.models.scaling import NOTES
 
 _LIBRARIES = ("physiofuse", "torch", "pytorch-lightning", "numpy", "scipy", "scikit-learn", "mne")
@@ -39,8 +40,12 @@ def pool(
         tables["sync"] = pd.DataFrame(corrections)
     scores, notes = {}, list(protocol["notes"])
     if method.supervised and outcomes:
-        rows, scoring = pd.concat(outcome.to_score for outcome in outcomes), task.scoring
+        rows, scoring = pd.concat(outcome.to_score for outcome in outcomes).reset_index(drop=True), task.scoring
         scores = {"example": scoring.scores(rows), "trial": scoring.scores(scoring.per_trial(rows))}
+        tables["subjects"] = scoring.per_subject(rows)
+        shuffled = tables.pop("shuffled", None)
+        if shuffled is not None and shuffled["fold"].nunique() == rows["fold"].nunique():
+            tables["importance"] = importance(shuffled, scoring, len(task.classes))
         notes += notes_on_means(scores["example"])
     metrics = {
         "method": method.name,

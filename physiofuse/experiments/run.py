@@ -52,7 +52,7 @@ def run_command(command: Command, folder: Path | None, trials: Any = None) -> Ru
     if workspace and workspace.is_begun and command.only_places:
         return run(resumed(command, workspace.folder / "config.yaml"), workspace.folder)
     config = holding(configure(command, workspace.recorded("settings") if workspace else None), trials)
-    return run(config, folder or new_folder(config.name))
+    return run(config, folder or new_folder(config.name), overrides=command.overrides)
 
 
 def new_folder(name: str) -> Path:
@@ -89,7 +89,7 @@ def new_fitter(config: Config, corpus: Corpus, trainer: Trainer | None = None) -
     places = {key: getattr(trainer or config.trainer, key) for key in ANYWHERE}
     start = config.finetune.start(config.method)
     trainer = config.trainer.replace(**places)
-    return Fitter(corpus, config.scaling, config.optimizer, trainer, config.seed, start, config.loss)
+    return Fitter(corpus, config.scaling, config.optimizer, trainer, config.seed, start, config.loss, config.calibrate)
 
 
 def run(
@@ -99,8 +99,12 @@ def run(
     splits: list[Split] | None = None,
     notes: Sequence[str] = (),
     workers: Workers | None = None,
+    overrides: Sequence[str] | None = None,
 ) -> Run:
-    """Run or resume an experiment in `folder`. `corpus`, `splits` and `workers` replace those that `config` gives."""
+    """Run or resume an experiment in `folder`. `corpus`, `splits` and `workers` replace those that `config` gives.
+
+    `overrides` are recorded, so that `compare` can name the keys of a grid as they were typed.
+    """
     how_to_resume = f"Resume with: physiofuse train hydra.run.dir={shown(folder)}"
     if isinstance(config.data, Memory):
         how_to_resume = f"To resume, repeat the call with folder={str(folder)!r}"
@@ -125,7 +129,7 @@ def run(
         notes = [*config.protocol.notes(corpus.examples.table, config.method.supervised), *notes]
         protocol = {"name": config.protocol.name, "leaks": leaks, "notes": notes}
         metrics, tables = pool(jobs.folds(splits, workers), corpus, config.data, protocol, config.scaling, config.seed)
-        about = {"started_from": config.finetune.checkpoint, "device": workers.where}
+        about = {"started_from": config.finetune.checkpoint, "device": workers.where, "overrides": overrides}
         result = Run(folder, {"name": config.name, **metrics, **about}, tables)
         if config.refit:
             log.info("refitting on all the data")

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from physiofuse.support.errors import PhysiofuseError, shown
 
-RUN_FILES = ("config.yaml", "predictions.csv", "lags.csv", "model.safetensors", "report.html")
+RUN_FILES = ("config.yaml", "predictions.csv", "lags.csv", "subjects.csv", "model.safetensors", "report.html")
 
 _HEAD_BYTES = 65_536
 _FIGURES_AND_TEXT = (".png", ".pdf", ".svg", ".md", ".tex")
@@ -21,6 +21,7 @@ _OUR_COLUMNS = (  # that the table of each command has, and that no recording or
     {"time", "onset", "modality"},
     {"file", "offset", "drift_ppm"},
     {"run", "against", "difference"},
+    {"seeds", "score", "score_sd"},
     {"number", "state", "search_score"},
     {"folds_over", "protocol", "data"},
 )
@@ -64,7 +65,9 @@ def _is_earlier_output(path: Path, header: str | None) -> bool:
         return b"Units: {" in head  # the line that `record_units` adds to the description
     first_line = head.decode("utf-8-sig", "replace").partition("\n")[0].rstrip("\r")
     columns = set(first_line.split(","))
-    return "path" not in columns and (first_line == header or any(ours <= columns for ours in _OUR_COLUMNS))
+    is_measures = {"trial", "start", "duration"} <= columns and any(name.endswith("_usable") for name in columns)
+    is_ours = first_line == header or is_measures or any(ours <= columns for ours in _OUR_COLUMNS)
+    return is_ours and "path" not in columns
 
 
 def _may_hold_data(path: Path) -> bool:

@@ -27,7 +27,7 @@ _TEXT_COLUMNS: tuple[str, ...] = (
     "feature",
     "band",
 )
-_TEXT_COLUMNS += ("reference", "file", "session", "dataset")
+_TEXT_COLUMNS += ("reference", "file", "session", "dataset", "measure", "group")
 
 
 @contextmanager

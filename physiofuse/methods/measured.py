@@ -35,6 +35,11 @@ class MeasuredMethod(Method):
         unused = [modality for modality in self.own_measures if modality not in layout]
         return [f"method.own_measures.{modality} has no effect, as that modality is not in use." for modality in unused]
 
+    def measure_names(self, modality: str) -> list[str]:
+        """The names of a frame's bands or measures in order, without their versions."""
+        built_in = self.bands if modality == "eeg" else self.measures.get(modality, self.measures.get("other", ()))
+        return [*(name.partition("@")[0] for name in built_in), *self.own_measures.get(modality, ())]
+
     def frame_times(self, trial: Trial) -> np.ndarray:
         """The centre of each frame, in seconds."""
         return np.arange(frame_count(trial.duration, self.window_s, self.hop_s)) * self.hop_s + self.window_s / 2

@@ -44,6 +44,7 @@ class _Description(Settings):
     layout: Annotated[dict[Modality, Format], Field(min_length=1)]
     shapes: dict[str, tuple[PositiveInt, ...]]
     classes: tuple[str, ...]
+    prior: tuple[PositiveFloat, ...] | None = None
     rating: tuple[str, float, PositiveFloat] | None = None  # its name, mean and deviation
     scaling: Scaling
     calibration_s: PositiveFloat | None = None
@@ -62,6 +63,7 @@ def save(model: Model, path: Path) -> None:
         layout=extractor.layout,
         shapes=dict(model.shapes),
         classes=model.classes,
+        prior=model.task.prior if isinstance(model.task, Classification) else None,
         rating=astuple(model.task) if isinstance(model.task, Regression) else None,
         scaling=model.scaling,
         calibration_s=extractor.calibration_s,
@@ -148,9 +150,15 @@ def _rebuild(description: _Description, tensors: Mapping[str, Tensor]) -> Model:
         return {name.removeprefix(prefix): value for name, value in tensors.items() if name.startswith(prefix)}
 
     method = known_method(description.method).parse(description.settings, "method")
-    task = Regression(*description.rating) if description.rating else Classification(description.classes)
+    task = (
+        Regression(*description.rating)
+        if description.rating
+        else Classification(description.classes, description.prior)
+    )
     if method.supervised and not description.rating and len(task.classes) < 2:
         raise PhysiofuseError("it has fewer than two classes")
+    if description.prior and len(description.prior) != len(description.classes):
+        raise PhysiofuseError("its prior does not fit its classes")
     arguments = description.layout, description.shapes, len(task.outputs)
     weights = part("network.")
     with torch.device("meta"):  # so that a file cannot ask for more memory than it holds

@@ -71,13 +71,15 @@ class Forest(nn.Module):
         self.register_buffer("value", torch.zeros(n_trees, nodes, n_classes))
 
     def forward(self, features: Tensor) -> Tensor:
-        trees = torch.arange(len(self.feature), device=features.device)
-        nodes = torch.zeros(len(features), len(trees), dtype=torch.long, device=features.device)
+        n_trees, n_nodes = self.feature.shape
+        roots = n_nodes * torch.arange(n_trees, device=features.device)
+        asked = self.feature.long().clamp(0, features.shape[1] - 1).flatten()
+        children = (self.children_.long().clamp(0, n_nodes - 1) + roots[:, None, None]).flatten()
+        nodes, thresholds = roots.repeat(len(features)), self.threshold.flatten()  # numbered through all trees
         for _ in range(self.max_depth):
-            asked = self.feature[trees, nodes].long().clamp(0, features.shape[1] - 1)
-            goes_right = features.gather(1, asked) > self.threshold[trees, nodes]
-            nodes = self.children_[trees, nodes, goes_right.long()].long().clamp(0, self.feature.shape[1] - 1)
-        return self.value[trees, nodes].mean(dim=1)
+            values = features.gather(1, asked.index_select(0, nodes).view(len(features), n_trees)).flatten()
+            nodes = children.index_select(0, 2 * nodes + (values > thresholds.index_select(0, nodes)))
+        return self.value.flatten(0, 1).index_select(0, nodes).unflatten(0, (len(features), n_trees)).mean(dim=1)
 
     def adopt(self, forest: Any) -> None:
         """A leaf is its own child, so that it stays put while deeper trees go on."""

@@ -15,6 +15,7 @@ from physiofuse.signals import filters, heart, periods, quality
 from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality, in_order
 from physiofuse.signals.repair import repair
 from physiofuse.signals.trial import Signal, Trial
+from physiofuse.signals.units import COUNTS
 from physiofuse.signals.wearing import WRIST, off_body
 from physiofuse.support.errors import PhysiofuseError, listed, span_of
 from physiofuse.support.settings import Settings
@@ -183,6 +184,11 @@ class Preprocess(Settings):
             raise AbsentModality(
                 f"it has no {needed}, only {listed(signals) or 'unrecognised channels'}",
                 remedy="Add that recording, or name its channels",
+            )
+        if modality == "eda" and {signals[source].unit, target.unit} == {"uS", COUNTS}:
+            raise UnusableTrial(
+                f"its eda is in {signals[source].unit}, and no scale to {target.unit} is known",
+                remedy="Convert it",
             )
         signal, choice = stand_in(signals[source], target.channels, modality)
         if source == modality and not (len(signal.channels) == len(target.channels) == 1 and modality != "eeg"):

@@ -2,6 +2,7 @@
 
 from physiofuse.report.alignment import plot_lags, plot_topomaps
 from physiofuse.report.clocks import plot_sync
+from physiofuse.report.importance import plot_importance
 from physiofuse.report.networks import plot_class_graphs, plot_meta_paths, plot_networks
 from physiofuse.report.ratings import plot_ratings
 from physiofuse.report.scores import (
@@ -19,6 +20,7 @@ __all__ = [
     "plot_class_graphs",
     "plot_confusion",
     "plot_curves",
+    "plot_importance",
     "plot_lags",
     "plot_meta_paths",
     "plot_networks",

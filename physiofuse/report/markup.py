@@ -4,14 +4,19 @@ import re
 from collections.abc import Sequence
 
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "*": "{*}"} | {
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "*": "{*}", "±": r"$\pm$"} | {
     mark: "\\" + mark for mark in "&%$#_{}"
 }
 
 
+def markdown_text(text: str) -> str:
+    """`text` on one line, with all that Markdown would act on escaped. An underscore within a word does nothing."""
+    return re.sub(r"([\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", " ".join(text.split()))
+
+
 def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
     def text(cell: str) -> str:
-        return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(cell.split()))
+        return re.sub(r"(?<!\\)_", r"\\_", markdown_text(cell))
 
     lines = [f"| {' | '.join(map(text, row))} |" for row in (header, *rows)]
     lines.insert(1, "|---" * len(header) + "|")

@@ -5,6 +5,7 @@ import inspect
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -12,13 +13,14 @@ from physiofuse.evaluation.metrics import confusions
 from physiofuse.evaluation.runs import Run
 from physiofuse.evaluation.verdict import alignment_notes
 from physiofuse.io.output import write_text
-from physiofuse.report import alignment, networks, ratings, scores
+from physiofuse.report import alignment, importance, networks, ratings, scores
 from physiofuse.report.style import save, styled
 from physiofuse.support.errors import counted
 
 # By the table that a figure needs.
 _FIGURES: dict[str, tuple[str, Callable[[Run], Figure]]] = {
-    "curves": ("Learning curves", scores.plot_curves),
+    "importance": ("What mattered", importance.plot_importance),
+    "curves": ("Loss by epoch", scores.plot_curves),
     "topomap_frames": ("Topomap frames", alignment.plot_topomaps),
     "lags": ("Warping paths and lags", alignment.plot_lags),
     "class_graphs": ("Class graphs", networks.plot_class_graphs),
@@ -37,6 +39,16 @@ th, td { padding: .2rem .7rem; text-align: left; border-bottom: 1px solid #e6e6e
 figure { margin: .5rem 0 } img { max-width: 100% }
 .pair { display: flex; flex-wrap: wrap; gap: 0 2rem } .pair figure { flex: 0 1 26rem }
 """
+
+
+def figures_of(run: Run) -> dict[str, Callable[[Run], Figure]]:
+    """Every figure that the run's page shows, by the name of its function without `plot_`."""
+    drawers: list[Any] = []
+    if "example" in run.metrics:
+        by_task = [scores.plot_confusion, scores.plot_calibration] if run.task.classes else [ratings.plot_ratings]
+        drawers += [scores.plot_scores, scores.plot_subjects, *by_task]
+    drawers += [draw for name, (_, draw) in _FIGURES.items() if len(run.tables.get(name, ()))]
+    return {draw.__name__.removeprefix("plot_"): draw for draw in drawers}
 
 
 def write_report(run: Run) -> None:

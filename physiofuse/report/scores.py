@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from physiofuse.evaluation.metrics import confusions, probability_columns
+from physiofuse.evaluation.metrics import confusions
 from physiofuse.evaluation.runs import Run
 from physiofuse.evaluation.verdict import scoring_of_audit
-from physiofuse.report.style import BLUE, COLOURS, GREY, ORANGE, RED, SKY, grid, of_run, styled
+from physiofuse.report.style import BLUE, COLOURS, COLUMN, GREY, ORANGE, RED, SKY, grid, of_run, styled
 from physiofuse.support.errors import PhysiofuseError, shortened, shown
 from physiofuse.support.ordering import natural_order
 
@@ -91,16 +91,23 @@ def plot_confusion(run: Run) -> Figure:
 
 @of_run
 def plot_calibration(run: Run) -> Figure:
-    """How often the predicted class is right, against the probability that it was given."""
-    table = run.predictions
-    confidence = table[probability_columns(_classes(run))].max(axis=1)
-    rows = pd.DataFrame({"confidence": confidence, "right": table["label"] == table["predicted"]})
-    bins = rows.groupby(confidence.rank() * min(8, 1 + len(rows) // 15) // (len(rows) + 1)).mean()
-    figure, axes = grid(1, 1, 3.9, 3.6)
-    axes[0, 0].plot([0, 1], [0, 1], color=GREY, ls="--", label="perfect")
-    axes[0, 0].plot(bins["confidence"], bins["right"], "o-", color=BLUE, label="this run", clip_on=False)
-    axes[0, 0].set(xlim=(0, 1), ylim=(0, 1), xlabel="probability of the predicted class", ylabel="share that is right")
-    axes[0, 0].legend()
+    """Reliability: how often each class occurs, against the probability that it was given."""
+    table, classes = run.predictions, _classes(run)
+    columns = 1 if len(classes) <= len(COLOURS) else 2
+    panels = -(-len(classes) // len(COLOURS))
+    rows = -(-panels // columns)
+    figure, axes = grid(rows, columns, COLUMN * columns, 3.5 * rows)
+    for number, name in enumerate(classes):
+        axis, probability = axes.flat[number // len(COLOURS)], table[f"p_{name}"]
+        bins = probability.rank() * min(8, 1 + len(table) // 15) // (len(table) + 1)
+        occurs = (table["label"] == name).groupby(bins).mean()
+        axis.plot(probability.groupby(bins).mean(), occurs, "o-", ms=4, label=shortened(name, 20), clip_on=False)
+    for axis in axes.flat[:panels]:
+        axis.plot([0, 1], [0, 1], color=GREY, ls="--", lw=1)
+        axis.set(xlim=(0, 1), ylim=(0, 1), xlabel="probability given to the class", ylabel="share that has the class")
+        axis.legend(loc="upper left", fontsize=8)
+    for axis in axes.flat[panels:]:
+        axis.set_visible(False)
     return figure
 
 

@@ -21,8 +21,12 @@ R = TypeVar("R")
 BLUE, ORANGE, GREEN, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#56B4E9", "#D55E00"
 COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", SKY, RED)
 GREY = "#777777"
+FORMATS = ("pdf", "svg", "png")
+COLUMN = 3.5  # the width of a journal's column, in inches
 _STYLE: Any = {
     "text.parse_math": False,  # a label may hold dollar signs
+    "svg.fonttype": "none",  # text stays text, which an editor can change
+    "pdf.fonttype": 42,
     "font.size": 9,
     "axes.titlesize": 10,
     "axes.spines.top": False,
@@ -67,6 +71,6 @@ def grid(rows: int, columns: int, width: float, height: float, **options: Any) -
 
 
 @styled
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, dpi: int = 130) -> None:
     with atomic(path) as temporary:
-        figure.savefig(temporary, dpi=130)
+        figure.savefig(temporary, dpi=dpi)

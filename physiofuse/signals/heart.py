@@ -99,6 +99,24 @@ def held(beats: Beats, values: np.ndarray, sfreq: float) -> np.ndarray:
     return np.pad(values, [(0, 0)] * (values.ndim - 1) + [(1, 1)])[..., np.searchsorted(beats.times, times)]
 
 
+def r_peaks(samples: np.ndarray, sfreq: float, times: np.ndarray, *, interpolate: bool) -> np.ndarray:
+    """The time of the R peak in each QRS complex near `times`: that of its sample, or between samples by a parabola.
+
+    In a lead whose complexes point down, it is their lowest point.
+    """
+    if not len(times):
+        return times
+    wave, reach = bandpass(samples.astype(np.float64), sfreq, 0.5, 30, order=2), round(0.065 * sfreq)
+    places = ((times * sfreq).round().astype(int)[:, None] + np.arange(-reach, reach + 1)).clip(1, len(wave) - 2)
+    usual = np.median(wave[places], axis=0)
+    wave = wave if usual.max() > -0.5 * usual.min() else -wave
+    peaks = places[np.arange(len(places)), wave[places].argmax(axis=1)]
+    if not interpolate:
+        return peaks / sfreq
+    before, at, after = wave[peaks - 1], wave[peaks], wave[peaks + 1]
+    return (peaks + (0.5 * (before - after) / np.minimum(before - 2 * at + after, -1e-30)).clip(-0.5, 0.5)) / sfreq
+
+
 def find_beats(samples: np.ndarray, sfreq: float, kind: str) -> np.ndarray:
     """Times of what may be beats in one channel: R peaks, or a pulse's steepest rises. The polarity does not matter."""
     if kind != "ecg":

@@ -53,7 +53,8 @@ def _to_version_2(config: Values, classes: Container[str]) -> None:
 
 def _to_version_3(config: Values, classes: Container[str]) -> None:
     _add(config.get("preprocess"), context="trial")
-    _add(config, history_s=0.0, loss={"_target_": None})
+    _add(config, history_s=0.0, calibrate=False, loss={"_target_": None})
+    _add(config.get("protocol"), train_subjects=None)
     if "WearableStress" in classes:
         _add(config["data"], target="label", threshold=5.0, ties="low", exercise=False, exercise_root=None)
     if "E4Stress" in classes:
@@ -96,7 +97,15 @@ _CHANGED_AFTER = {
         *(f"method.aligner.{key}" for key in ("dim", "step_penalty", "batch_size", "least_coupling", "paths")),
         "sweep.space",
     ),
-    2: ("preprocess.context", "network", "method.reshuffle", "method.offset", "method.modality_dropout"),
+    2: (
+        "calibrate",
+        "method.measures",
+        "preprocess.context",
+        "network",
+        "method.reshuffle",
+        "method.offset",
+        "method.modality_dropout",
+    ),
 }
 
 _RHYTHM = "log_rate log_mean_successive_difference log_sdnn trusted_beat_share"

@@ -89,6 +89,12 @@ def test_pretrained_models_are_small_and_their_cards_state_their_scores(name):
     assert f"{model.provenance['example']['balanced_accuracy']:.2f}" in card
 
 
+def test_the_card_of_wrist_state_states_its_score_and_its_history():
+    model, card = physiofuse.load("wrist-state"), (ROOT / "checkpoints/wrist-state.md").read_text()
+    assert f"{model.provenance['example']['balanced_accuracy']:.2f}" in card
+    assert f"history_s={model.history_s:g}" in card
+
+
 def test_a_new_process_elsewhere_predicts_by_name_whatever_the_channel_order(tmp_path, trials):
     channels = named(trials[0].signals["eeg"], trials[0].signals["ecg"])
     write_edf(tmp_path / "a.edf", channels)

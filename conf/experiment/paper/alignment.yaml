@@ -5,6 +5,7 @@ defaults:
   - override /network@_global_.network: bilstm
   - override /protocol: trial_kfold
 name: paper/alignment
+calibrate: false
 preprocess:
   bandpass_hz: {eeg: null}
   heart_rate: null
@@ -13,6 +14,7 @@ method:
   frames: spectra
   segment_s: null
   bands: {theta: [4, 7.5], alpha: [8, 13], beta: [13, 30.5]} # upper edges are left out
+  measures: {resp: [log_rate@1, log_irregularity@1, log_depth@1]} # unused by spectra, and as stored runs have it
   image_size: 32
   with_level: []
   hidden: 128

@@ -4,6 +4,7 @@ defaults:
   - override /method: hetemotionnet
   - override /protocol: window_kfold # our assumption: the paper says "10-fold" and names no unit
 name: paper/hetemotionnet
+calibrate: false
 _offset: 0.0 # method.offset, which its baselines lack
 _bias_correction: false # method.bias_correction, which two of them lack
 _image_size: 32 # method.image_size of sst_emotionnet

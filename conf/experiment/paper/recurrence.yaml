@@ -4,6 +4,7 @@ defaults:
   - override /method: recurrence_network
   - override /protocol: within_subject
 name: paper/recurrence
+calibrate: false
 _threshold: [4, 6] # the default of data.threshold, in data sets that have ratings
 data:
   modalities: null

@@ -39,6 +39,7 @@ _MODEL_KEYS = (
     "scaling",
     "calibration_s",
     "history_s",
+    "calibrate",
     "preprocess",
     "method",
     "network",

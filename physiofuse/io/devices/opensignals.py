@@ -28,6 +28,7 @@ _SENSORS = {
     "TE?MP|NTC": ("temp", "degC"),
     "ACC|XYZ": ("acc", "g"),
 }
+_EDA_RANGE_US = 25.0  # VCC / 0.132 at 3.3 V for BITalino (r)evolution, and VCC / 0.12 at 3 V for PLUX
 
 
 def read_text(text: Text) -> Contents | None:
@@ -58,12 +59,25 @@ def read_text(text: Text) -> Contents | None:
         )
         is_port = re.fullmatch(r"(A|CH|PORT)[\d_ ]*(CHN?\d+)?", name, re.I)
         title = name if kind == UNNAMED or not is_port else kind.upper() + re.sub(r"\D", "", name)
+        if kind == "eda" and not is_converted and (bits := _bits(device, name)):
+            samples, is_converted = samples * _EDA_RANGE_US / 2**bits, True
         channels.append(Channel(title, samples, sfreq, unit if is_converted else COUNTS, kind if sensor else IGNORE))
         if re.fullmatch(r"I\d|DI", name):  # a button, which may rest at 0 or at 1
             pressed = np.nan_to_num(np.abs(samples - np.nanmedian(samples))) > 0
             events += [event._replace(text=name) for event in coded_events(pressed.astype(float), sfreq)]
     start = moment(f"{devices[0].get('date')} {devices[0].get('time')}", "%Y-%m-%d %H:%M:%S.%f", "%Y-%m-%d %H:%M:%S")
     return Contents(channels, [*text.notes, *clock.notes], start, sorted(events), "OpenSignals")
+
+
+def _bits(device: dict[str, Any], name: str) -> int | None:
+    """The resolution of a column, if the device is one whose EDA sensor spans `_EDA_RANGE_US`."""
+    if not re.match("bitalino_rev|biosignalsplux", str(device.get("device"))):
+        return None
+    with suppress(ValueError, KeyError, TypeError, IndexError):
+        resolutions, labels = list(device["resolution"]), list(device["label"])
+        bits = int(resolutions[labels.index(name) - len(labels)])  # listed for all columns, or for the analogue ones
+        return bits if 6 <= bits <= 24 else None
+    return None
 
 
 def _labelled(device: dict[str, Any]) -> list[str]:

@@ -95,6 +95,9 @@ class AlignedFusion(MeasuredMethod):
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
         return self.frame_kind.features(self, trial)
 
+    def measure_names(self, modality: str) -> list[str]:
+        return [] if self.frame_kind.are_spectra else super().measure_names(modality)
+
     def scale_axes(self, feature: str) -> tuple[int, ...] | None:
         modality, _, view = feature.partition(":")
         is_for_aligner = view or not self.supervised

@@ -1,4 +1,4 @@
-"""Our default, for people and sensors that training has not seen: a small ensemble around the BiLSTM of Liu et al."""
+"""A linear classifier, perceptrons and the BiLSTM of Liu et al., averaged."""
 
 import math
 from collections.abc import Iterable

@@ -177,3 +177,19 @@ def test_opensignals_keeps_the_users_labels(renamed):
 def test_imotions_keeps_the_calibrated_pulse_where_no_unit_is_stated():
     text, truth = devices.imotions()
     assert_true(read(text.replace("PPG CAL (mVolts)", "PPG CAL")), truth)
+
+
+@pytest.mark.parametrize(
+    ("device", "bits", "unit", "value"),
+    [("bitalino_rev", [4, 10], "uS", 200 / 1024 * 3.3 / 0.132), ("biosignalsplux", [16], "uS", 200 / 65536 * 3 / 0.12), ("other", [10], "counts", 200)],
+)
+def test_opensignals_skin_conductance_in_counts_is_converted_where_the_sensor_is_known(tmp_path, device, bits, unit, value):
+    about = {"device": device, "sampling rate": 100, "resolution": bits, "column": ["nSeq", "A1"]}
+    about |= {"label": ["A1"], "sensor": ["EDA"], "convertedValues": 0}
+    head = f"# OpenSignals Text File Format\n# {json.dumps({'00': about})}\n# EndOfHeader\n"
+    (tmp_path / "eda.txt").write_text(head + "".join(f"{n % 16}\t200\t\n" for n in range(4000)))
+    trial = physiofuse.read_recording(tmp_path / "eda.txt")
+    assert (trial.signals["eda"].unit, trial.signals["eda"].data[0, 0]) == (unit, pytest.approx(value))
+    if unit == "counts":
+        with pytest.raises(physiofuse.PhysiofuseError, match="no scale to uS is known"):
+            physiofuse.load("wrist-stress").predict(trial)
