@@ -60,6 +60,9 @@ def _data(run: Run) -> list[str | None]:
         f"modalities {', '.join(data['modalities'])}.",
         data["credit"],
     ]
+    if data["settings"].get("sync"):
+        rule = "start times" if data["settings"]["sync"] == "clock" else "shared signals"
+        sentences.append(f"The devices' clocks were matched by their {rule}.")
     if data["skipped"]:
         sentences.append(f"Files or trials that were left out: {len(data['skipped'])}.")
     if task.outputs:

@@ -69,7 +69,7 @@ def test_each_notebook_runs_and_shows_its_point(tmp_path):
 
 @pytest.mark.report
 def test_the_tutorial_runs_as_written(cli):
-    """The commands run in this process, which spares each its imports. Fusion trains for fewer epochs."""
+    """The commands run in this process, which spares each its imports. The grid has one seed, and fewer epochs."""
     study, outputs = [], []
     for line in "\n".join(steps_of(ROOT / "docs/tutorial.md")[1]).splitlines():
         if line.startswith("STUDY="):
@@ -79,12 +79,17 @@ def test_the_tutorial_runs_as_written(cli):
         elif not line.startswith("source"):
             words = shlex.split(line.replace("python train.py", "physiofuse train"))[1:]
             words = [part for word in words for part in (study if word == "${STUDY[@]}" else [word])]
-            status, output, errors = cli(*words, *["trainer.max_epochs=4"] * ("experiment=aligned_fusion" in words))
+            words = [word for word in words if word != "seed=0,1"]
+            words = [word.replace("grid/2", "grid/1") for word in words]
+            status, output, errors = cli(*words, *(["trainer.max_epochs=2", "seed=0"] if "-m" in words else []))
             assert status == 0, errors
             outputs.append(output)
     offset, drift = map(float, outputs[2].splitlines()[1].split(",")[1:3])
     assert (offset, drift) == (pytest.approx(-13.2, abs=0.05), pytest.approx(200, abs=10))
-    assert "The figure to report is" in outputs[4]
+    assert all(text in outputs[4] for text in ("Possible leakage", "The figure to report is"))
+    assert outputs[4].count("above its controls") == 2
+    assert pd.read_csv("study/models.csv").set_index("experiment")["score"].idxmax() == "baseline/logreg"
+    assert pd.read_csv("runs/tutorial/grid/1/importance.csv")["modality"][0] == "eda"
     assert (pd.read_csv("study/p9.csv")["predicted"] == ["rest"] * 12 + ["stress"] * 12).mean() > 0.7
 
 

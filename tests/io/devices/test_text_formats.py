@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import os
 import re
 import zipfile
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from physiofuse import PhysiofuseError, read_recording
+from physiofuse import PhysiofuseError, load, read_recording
 from physiofuse.io.stream import Text
 from tests import devices
 
@@ -181,15 +182,21 @@ def test_imotions_keeps_the_calibrated_pulse_where_no_unit_is_stated():
 
 @pytest.mark.parametrize(
     ("device", "bits", "unit", "value"),
-    [("bitalino_rev", [4, 10], "uS", 200 / 1024 * 3.3 / 0.132), ("biosignalsplux", [16], "uS", 200 / 65536 * 3 / 0.12), ("other", [10], "counts", 200)],
+    [
+        ("bitalino_rev", [4, 10], "uS", 200 / 1024 * 3.3 / 0.132),
+        ("biosignalsplux", [16], "uS", 200 / 65536 * 3 / 0.12),
+        ("other", [10], "counts", 200),
+    ],
 )
-def test_opensignals_skin_conductance_in_counts_is_converted_where_the_sensor_is_known(tmp_path, device, bits, unit, value):
+def test_opensignals_skin_conductance_in_counts_is_converted_where_the_sensor_is_known(
+    tmp_path, device, bits, unit, value
+):
     about = {"device": device, "sampling rate": 100, "resolution": bits, "column": ["nSeq", "A1"]}
     about |= {"label": ["A1"], "sensor": ["EDA"], "convertedValues": 0}
     head = f"# OpenSignals Text File Format\n# {json.dumps({'00': about})}\n# EndOfHeader\n"
     (tmp_path / "eda.txt").write_text(head + "".join(f"{n % 16}\t200\t\n" for n in range(4000)))
-    trial = physiofuse.read_recording(tmp_path / "eda.txt")
+    trial = read_recording(tmp_path / "eda.txt")
     assert (trial.signals["eda"].unit, trial.signals["eda"].data[0, 0]) == (unit, pytest.approx(value))
     if unit == "counts":
-        with pytest.raises(physiofuse.PhysiofuseError, match="no scale to uS is known"):
-            physiofuse.load("wrist-stress").predict(trial)
+        with pytest.raises(PhysiofuseError, match="no scale to uS is known"):
+            load("wrist-stress").predict(trial)
