@@ -31,7 +31,7 @@ def main(root: str) -> None:
         with warnings.catch_warnings(action="ignore"):
             peaks = nk.ecg_peaks(nk.ecg_clean(lead.data[0], lead.sfreq), lead.sfreq)[1]["ECG_R_Peaks"]
             for seconds, tables in differences.items():
-                ours = physiofuse.measures(Trial({"ecg": lead}), segment_s=seconds)
+                ours = physiofuse.measures(Trial({"ecg": ecg}), segment_s=seconds)
                 tables.append(ours[COLUMNS] / neurokit(peaks, lead.sfreq, ours) - 1)
     rows = []
     for seconds, tables in differences.items():

@@ -28,7 +28,7 @@ FUSION, FEATURES = (
 ROWS = {
     "aligned fusion": (FUSION, 3),
     "baseline/features": (FEATURES, 3),
-    "basic fusion": (f"{FUSION} method.fusion=basic", 3),
+    "basic fusion": (f"{FUSION} method.fusion=basic", 1),
     "baseline/logreg": (f"experiment=baseline/logreg method.segment_s={SEGMENT_S}", 3),
     "HetEmotionNet": ("experiment=hetemotionnet", 1),
     **{

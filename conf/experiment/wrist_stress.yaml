@@ -4,6 +4,8 @@ defaults:
   - aligned_fusion
 name: wrist_stress
 calibrate: false
+preprocess:
+  context: trial
 data:
   modalities: [bvp, eda, temp]
 method:

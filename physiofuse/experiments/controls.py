@@ -53,7 +53,9 @@ def _time_alone(real: Corpus, method: Features) -> Corpus:
     onsets: pd.Series = table.groupby("entry")["onset"].first()
     entries = [
         nowhere.put(
-            "", {"time": onsets.get(number, 0.0) + method.hop_s * np.arange(entry.facts["frames"])[:, None]}, {}
+            "",
+            {"time": onsets.get(number, 0.0) + method.hop_s * np.arange(entry.facts["frames"])[:, None]},
+            entry.facts,
         )
         for number, entry in enumerate(real.examples.entries)
     ]

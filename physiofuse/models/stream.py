@@ -50,6 +50,7 @@ class Stream:
         self._blocks_done = self._rows_done = 0
         self._is_closed = False
         names = [*(["subject"] if like.subject else []), "trial", "start", "duration", "predicted"]
+        self._try_channels()
         self._no_rows = pd.DataFrame(columns=[*names, *probability_columns(model.classes), "quality"])
 
     def update(self, chunks: Mapping[str, Any]) -> pd.DataFrame:
@@ -76,6 +77,14 @@ class Stream:
         while self._blocks_done * self._blocks.size < count:
             self._add_block()
         return self._table([self._rows(count, duration)] if count else [])
+
+    def _try_channels(self) -> None:
+        """Frame some noise, so that channels which do not fit the model are refused now, and not by a later chunk."""
+        rng, seconds, signals = np.random.default_rng(0), self._blocks.span_s, {}
+        for modality, buffer in self._buffers.items():
+            shape = len(buffer.like.channels), math.ceil(seconds * buffer.like.sfreq)
+            signals[modality] = replace(buffer.like, data=rng.normal(50, 1, shape))
+        self._model.extractor.frames(replace(self._like, signals=signals), note_beats=False)
 
     def _checked(self, chunks: Mapping[str, Any]) -> dict[str, np.ndarray]:
         if not isinstance(chunks, Mapping):

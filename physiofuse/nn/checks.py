@@ -1,11 +1,15 @@
 """Checks on a fusion network, made before it trains: that it keeps the contract, and that it fits in memory."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import psutil
 import torch
 from torch import Tensor, nn
 
 from physiofuse.support.errors import PhysiofuseError
 
+_MOST_TENSORS = 5_000
 _COPIES = 4  # of each weight in training: itself, its gradient, and Adam's two averages
 
 
@@ -51,6 +55,25 @@ def try_batch(network: nn.Module, widths: dict[str, int], n_outputs: int, steps:
         )
     weights = {parameter.untyped_storage().data_ptr() for parameter in network.parameters()}
     return sum(size for address, size in kept.items() if address not in weights) / count
+
+
+@contextmanager
+def limited_tensors(name: str) -> Iterator[None]:
+    """Refuse a network with very many weight tensors. Even on the meta device, a billion layers take for ever."""
+    count = 0
+
+    def register(*_: object) -> None:
+        nonlocal count
+        count += 1
+        if count > _MOST_TENSORS:
+            raise PhysiofuseError("it has too many layers")
+
+    with nn.modules.module.register_module_parameter_registration_hook(register):
+        yield
+    if count > _MOST_TENSORS:
+        raise PhysiofuseError(
+            f"{name} has more than {_MOST_TENSORS:,} tensors of weights", remedy="Give it fewer layers"
+        )
 
 
 def training_bytes(network: nn.Module) -> int:

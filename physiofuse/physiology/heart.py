@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 from scipy.signal import periodogram
 
 from physiofuse.physiology.spans import Columns, Spans, ratio
-from physiofuse.signals.heart import beats_of, r_peaks
+from physiofuse.signals.heart import Beats, beats_of, r_peaks
 from physiofuse.signals.trial import Signal
 
 _TACHOGRAM_HZ, _LEAST_COVER_FOR_SPECTRA = 4, 0.9
@@ -18,6 +18,7 @@ def heart_measures(signal: Signal, modality: str, spans: Spans, interpolate: boo
     """The measures of an ECG or a pulse, and the share of each segment that normal-to-normal (NN) intervals cover."""
     beats = beats_of(signal.data, signal.sfreq, modality)
     if modality == "ecg":
+        beats = _in_lead_ii(signal, beats)
         beats = replace(
             beats, times=r_peaks(signal.data[beats.row], signal.sfreq, beats.times, interpolate=interpolate)
         )
@@ -42,6 +43,16 @@ def heart_measures(signal: Signal, modality: str, spans: Spans, interpolate: boo
         "pnn50_pct": spans.if_long_enough(10, 100 * over_pairs(np.abs(differences) > 50)),
     }
     return columns | _band_powers(ends[is_normal], intervals_ms[is_normal], spans, usable), usable
+
+
+def _in_lead_ii(signal: Signal, clearest: Beats) -> Beats:
+    """Lead II is the usual one for HRV, so its beats are taken unless it has clearly fewer that can be trusted."""
+    names = [name.upper().removeprefix("ECG").strip(" _-") for name in signal.channels]
+    if "II" not in names or names[clearest.row] == "II":
+        return clearest
+    row = names.index("II")
+    beats = replace(beats_of(signal.data[row : row + 1], signal.sfreq, "ecg"), row=row)
+    return beats if beats.good.sum() >= 0.95 * clearest.good.sum() else clearest
 
 
 def rounding_notes(rmssd_ms: np.ndarray, sfreq: float) -> list[str]:

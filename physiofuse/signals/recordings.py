@@ -8,7 +8,7 @@ import numpy as np
 from physiofuse.signals.contents import Event
 from physiofuse.signals.trial import Signal, Trial
 
-_PROBE_SAMPLES = 32
+_PROBE_SAMPLES, _MARGIN_S = 32, 60.0
 
 
 @dataclass(frozen=True)
@@ -16,22 +16,28 @@ class Recording:
     """All that a trial's devices recorded together. Equal for the trials of one recording.
 
     `parts` has each modality, its whole signal, and the seconds of that signal which came before the recording.
+    A `duration` of None reaches to the signals' ends.
     """
 
     parts: tuple[tuple[str, Signal, float], ...]
     bad: tuple[tuple[float, float], ...]
+    duration: float | None = None
 
     def as_trial(self, like: Trial) -> Trial:
         """The recording as one long trial, with the subject and id of `like`."""
-        signals = {modality: whole.crop(skipped) for modality, whole, skipped in self.parts}
+        signals = {modality: whole.crop(skipped, self.duration) for modality, whole, skipped in self.parts}
         events = tuple(Event(start, stop - start, "BAD") for start, stop in self.bad)
         return Trial(signals, like.subject, like.id, session=like.session, events=events)
 
 
-def recording_of(trial: Trial, modalities: Iterable[str], step_s: float = 0.0) -> tuple[Recording, float] | None:
+def recording_of(
+    trial: Trial, modalities: Iterable[str], step_s: float = 0.0, past_s: float = 0.0
+) -> tuple[Recording, float] | None:
     """The recording of the trial's `modalities`, and the seconds into it at which the trial starts.
 
     With `step_s`, the recording begins a whole number of steps before the trial, to within a quarter of a second.
+    Where devices were given different onsets, each trial may pair them in its own way, and so have a recording of its
+    own. That then holds only `past_s` and `_MARGIN_S` before the trial, and `_MARGIN_S` after it.
     Returns None if any of the signals was not cut from a recording.
     """
     wanted = set(modalities)
@@ -39,7 +45,11 @@ def recording_of(trial: Trial, modalities: Iterable[str], step_s: float = 0.0) -
     origins = {modality: signal.origin for modality, signal in signals.items() if signal.origin}
     if not origins or len(origins) < len(signals):
         return None
-    start = min(origin.start for origin in origins.values())
+    starts = [origin.start for origin in origins.values()]
+    start, duration = min(starts), None
+    if max(starts) - start > 1e-3:
+        start = min(start, past_s + _MARGIN_S)
+        duration = start + max(signal.duration for signal in signals.values()) + _MARGIN_S
     if step_s > 0.5:
         start -= round(2 * (round(start, 3) % step_s)) / 2
     parts, bad = [], set()
@@ -47,7 +57,7 @@ def recording_of(trial: Trial, modalities: Iterable[str], step_s: float = 0.0) -
         skipped = round(origin.start - start, 3)
         parts.append((modality, origin.whole, skipped))
         bad |= {(first, stop) for first, stop in (origin.bad - skipped).round(6).tolist()}
-    return Recording(tuple(parts), tuple(sorted(bad))), max(0.0, start)
+    return Recording(tuple(parts), tuple(sorted(bad)), duration), max(0.0, start)
 
 
 def shared_period(signal: Signal, other: Signal) -> tuple[float, float] | None:

@@ -1,5 +1,6 @@
 """A user's network, loss and measure, from files that import nothing of ours."""
 
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,8 @@ import torch
 
 import physiofuse
 from physiofuse import PhysiofuseError, Trial
+from physiofuse.experiments.config import configure as configure_command
+from physiofuse.experiments.overrides import Command
 from physiofuse.experiments.run import read_corpus
 from tests.support import ROOT, Given, command, configure, noise, noise_trials
 
@@ -119,6 +122,7 @@ def test_under_ddp_an_error_of_the_loss_comes_back_whole():
         ("network=mine network._target_=my_part.Net", "my_part.Net cannot be imported.*PYTHONPATH"),
         ("network=mine network._target_=torch.nn.Linear", "not a network of yours"),
         ("network=tensor network.size=9000", "too large for memory. Lower network.size"),
+        ("network=ensemble network.members=1000000000", "more than 5,000 tensors"),
         ("network=husformer network.heads=3", "multiple of heads=3"),
         ("loss=focal task=regression", "it is for classes"),
         ("loss=focal optimizer.label_smoothing=0.1", "belongs to the usual loss"),
@@ -141,6 +145,15 @@ def test_a_batch_too_large_for_memory_is_refused(monkeypatch):
     monkeypatch.setattr("psutil.virtual_memory", lambda: type("Memory", (), {"total": 10**5}))
     with pytest.raises(PhysiofuseError, match=r"A training step .* Lower optimizer\.batch_size"):
         train("network=early", "network.hidden=200")
+
+
+def test_the_parts_reach_a_process_that_has_not_imported_them():
+    config = configure_command(Command.of(["network=mine", "loss=mine", MEASURE], "conf"))
+    sent = pickle.dumps(config)
+    del sys.modules["my_parts"]
+    received = pickle.loads(sent)
+    assert received.method.own_functions()[0].__name__ == "clock"
+    assert type(received.loss.build()).__name__ == "Loss"
 
 
 def test_an_edited_measure_is_computed_again():

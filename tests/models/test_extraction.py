@@ -45,3 +45,19 @@ def test_a_bad_period_of_the_recording_falls_at_its_time_in_the_trial():
     first, _ = entries([marked.cut(50, 30), marked.cut(100, 30)])
     centres = 51 + 0.5 * np.flatnonzero(first.arrays["eda"].isnan().any(dim=2))
     assert (centres.min(), centres.max()) == (59.5, 62)
+
+
+def test_devices_with_their_own_onsets_are_framed_around_each_trial(monkeypatch):
+    durations, features = [], MeasuredMethod.features
+    monkeypatch.setattr(
+        MeasuredMethod, "features", lambda self, trial: durations.append(trial.duration) or features(self, trial)
+    )
+    pairs = [
+        {"eda": WHOLE.cut(start, 10).signals["eda"], "emg": WHOLE.cut(start + 1.5, 10).signals["emg"]}
+        for start in (70, 90)
+    ]
+    found = entries([Trial(signals, "s") for signals in pairs], "cache_dir=null")
+    assert durations == [130, 130]
+    assert torch.allclose(
+        found[1].arrays["emg"], entries([WHOLE.cut(0, 10), WHOLE.cut(91.5, 10)])[1].arrays["emg"], atol=1e-4
+    )

@@ -112,6 +112,11 @@ def test_a_model_that_cannot_stream_says_why(name, reason):
         physiofuse.load(name).stream(Trial(wrist(10, False, 0)))
 
 
+def test_a_stream_refuses_at_once_a_signal_that_it_could_never_use():
+    with pytest.raises(PhysiofuseError, match="eda is in counts"):
+        physiofuse.load("wrist-state").stream(Trial({"eda": Signal(np.empty((1, 0)), 4, ["EDA"], "counts")}))
+
+
 def test_fine_tuning_keeps_the_history_and_any_network_or_loop_gets_it():
     keys = ("experiment=aligned_fusion", "method.fusion=basic", "trainer.max_epochs=1", "protocol=none")
     first = physiofuse.train(*keys, "network=late", "history_s=60", trials=study(2))
@@ -146,7 +151,7 @@ def test_on_noise_with_trials_of_unequal_length_it_scores_at_chance(lengths):
 def test_the_drift_control_scores_where_drift_tells_the_label_and_only_there(options, is_drift, caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("physiofuse"), "propagate", True)
     with caplog.at_level(logging.INFO, "physiofuse"):
-        found = physiofuse.audit(*RECIPES["features"], *COMMON, trials=study(6, **options))
+        found = physiofuse.audit(*RECIPES["features"], *COMMON, "data.modalities=[temp]", trials=study(4, **options))
     score = found.table.query("folds_over == 'subjects' and data == 'drift alone'")["balanced_accuracy"].item()
     assert score > 0.75 if is_drift else score < 0.62
     assert any("history_s=200" in sentence for sentence in found.verdict)

@@ -4,11 +4,11 @@ import inspect
 from typing import Any, Self
 
 import numpy as np
-from pydantic import PrivateAttr, RootModel, model_validator
+from pydantic import RootModel, model_validator
 
 from physiofuse.signals.trial import Signal
 from physiofuse.support.errors import PhysiofuseError, first_line
-from physiofuse.support.importing import DottedPath, find_object
+from physiofuse.support.importing import DottedPath, find_object, importing_allowed
 
 _PARAMETERS = ["samples", "sfreq", "times"]
 
@@ -19,23 +19,22 @@ class OwnMeasure(RootModel[DottedPath]):
     The parameters must have just these names. So a checkpoint cannot have any other function called.
     """
 
-    _function: Any = PrivateAttr()  # a worker process imports the function when it unpickles this
-
     @model_validator(mode="after")
-    def _find_function(self) -> Self:
-        self._function = find_object(self.root)
-        if not inspect.isfunction(self._function) or list(inspect.signature(self._function).parameters) != _PARAMETERS:
+    def _check_function(self) -> Self:
+        function = find_object(self.root)
+        if not inspect.isfunction(function) or list(inspect.signature(function).parameters) != _PARAMETERS:
             raise ValueError(f"it should be a function with the parameters ({', '.join(_PARAMETERS)})")
         return self
 
     @property
     def function(self) -> Any:
-        return self._function
+        with importing_allowed():  # the path was accepted when it was read, and a worker process has yet to import it
+            return find_object(self.root)
 
     def measure(self, signal: Signal, times: np.ndarray) -> np.ndarray:
         """The measure of each channel at `times`, `(channels, times)`. One row stands for every channel."""
         try:
-            values = np.asarray(self._function(signal.data.copy(), signal.sfreq, times.copy()), float)
+            values = np.asarray(self.function(signal.data.copy(), signal.sfreq, times.copy()), float)
         except Exception as error:  # a user's function can fail in any way
             cause = f"The measure {self.root} fails: {type(error).__name__}: {first_line(error)}"
             raise PhysiofuseError(cause, remedy="Check that function") from error

@@ -37,6 +37,7 @@ from physiofuse.training.loop import Loop, device_of
 from physiofuse.training.packed import Packed
 
 _SPANS_AT_ONCE = 16
+_MOST_STEPS_TRIED = 4096
 _USUAL_SEGMENT_S = 30  # the length on which a network is tried, where examples are whole trials
 
 
@@ -104,7 +105,8 @@ class AlignedFusion(MeasuredMethod):
         return None if is_for_aligner and modality in self.frame_kind.timed_by_beats else (0,)
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
-        steps = max(1, frame_count(self.segment_s or _USUAL_SEGMENT_S, self.window_s, self.hop_s))
+        steps = frame_count(self.segment_s or _USUAL_SEGMENT_S, self.window_s, self.hop_s)
+        steps = min(max(1, steps), _MOST_STEPS_TRIED)
         summaries = shapes.get(next(iter(layout)) + PAST, (0,))[0]
         with_past = {m: ((1 + summaries) * shapes[m][0], *shapes[m][1:]) for m in layout}
         classifier, bytes_per_example = build_classifier(

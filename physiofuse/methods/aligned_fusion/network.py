@@ -13,7 +13,7 @@ from physiofuse.features.examples import Examples
 from physiofuse.features.history import pasts_of
 from physiofuse.features.stacking import stacked
 from physiofuse.methods.aligned_fusion.aligner import Aligner
-from physiofuse.nn.checks import check_memory, logits_and_penalty, training_bytes, try_batch
+from physiofuse.nn.checks import check_memory, limited_tensors, logits_and_penalty, training_bytes, try_batch
 from physiofuse.nn.encoders import Video
 from physiofuse.nn.parts import Network
 from physiofuse.support.errors import PhysiofuseError, is_out_of_memory
@@ -51,7 +51,8 @@ def build_classifier(
     if network.takes("videos"):
         supplied["videos"] = dict(videos)
     outline = None
-    with suppress(PhysiofuseError), torch.device("meta"):  # a constructor that looks at values fails only there
+    # A constructor that looks at values fails only on the meta device.
+    with limited_tensors(network.path), suppress(PhysiofuseError), torch.device("meta"):
         outline = network.build(**supplied)
     if outline is not None:
         if torch.empty(0).is_meta and not any(map(nn.parameter.is_lazy, outline.parameters())):
