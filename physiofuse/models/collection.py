@@ -94,7 +94,8 @@ def _unused_channels(trial: Trial, layout: Layout) -> list[str]:
     for modality, signal in trial.signals.items():
         if modality in layout and len(signal.channels) > 1 and layout[modality].source == modality:
             wanted = {channel_key(name, modality) for name in layout[modality].channels}
-            if extra := [name for name in signal.channels if channel_key(name, modality) not in wanted]:
+            extra = [name for name in signal.channels if channel_key(name, modality) not in wanted]
+            if 0 < len(extra) < len(signal.channels):  # if no name matches, `stand_in` has chosen among them
                 notes.append(f"{modality} {listed(extra)}: not among the channels in use")
     return notes
 

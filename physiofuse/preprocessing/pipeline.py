@@ -146,7 +146,8 @@ class Preprocess(Settings):
                     raise errors[-1] from None
                 notes.append(f"{modality} is masked, as {error.cause}")
         if not found:
-            raise errors[0]
+            of_recorded = [error for error in errors if not isinstance(error, AbsentModality)]
+            raise (of_recorded or errors)[0]
         duration = min(each.signal.duration for each in found.values())
         if masks and len(
             unworn := off_body({m: trial.signals[m] for m in WRIST if m in layout and m in trial.signals})
@@ -220,7 +221,7 @@ class Preprocess(Settings):
         # Re-referencing one or two channels would erase or duplicate them.
         if modality == "eeg" and self.reference and len(data) >= 3:
             data = data - data.mean(axis=0)
-        signal = Signal(data, target.sfreq, target.channels, target.unit)
+        signal = Signal(data, target.sfreq, target.channels, signal.unit if source == modality else target.unit)
         return _Conditioned(signal, repaired.gaps, poor, notes, repaired.signal)
 
     def _cleaned(self, signal: Signal, signals: Mapping[str, Signal]) -> np.ndarray:

@@ -59,7 +59,8 @@ def test_each_option_resolves_with_no_experiment_chosen(option):
     if option.startswith(("data", "method", "protocol", "experiment")):
         assert configure(option, *needs).name == values["name"]
     else:
-        assert values != compose([]) or option in ("trainer=default", "logger=csv", "parallel=none")
+        defaults = ("trainer=default", "logger=csv", "parallel=none", "network=ensemble", "loss=usual")
+        assert values != compose([]) or option in defaults
 
 
 @pytest.mark.parametrize("name", ["lr=0.1,seed=2", "my runs (new) [1]", "it's né"])

@@ -69,4 +69,5 @@ def test_the_command_compares_across_window_lengths_marks_leaks_and_refuses_othe
     assert r"long\_50\% &" in Path("table.tex").read_text()
     assert r"| long\_50% |" in Path("table.md").read_text()
     assert "differ in 8 of their test trials" in cli("compare", "short", "more")[2]
-    assert "has no metrics.json" in cli("compare", "short", ".")[2]
+    Path("empty").mkdir()
+    assert "has no metrics.json" in cli("compare", "short", "empty")[2]

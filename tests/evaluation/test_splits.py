@@ -26,7 +26,7 @@ def table(subjects=6, trials=8, windows=3, seed=0):
 @given(seed=st.integers(0, 50), subjects=st.integers(3, 7))
 def test_every_row_is_tested_once_and_no_unit_is_on_two_sides(name, seed, subjects):
     rows = table(subjects, seed=seed)
-    splits = Protocol(name=name, folds=3, validation=0.2).splits(rows, seed)
+    splits = Protocol(name=name, folds=3, validation=0.2, train_subjects=None).splits(rows, seed)
     assert sorted(np.concatenate([split.test for split in splits])) == list(range(len(rows)))
     units = np.array(["/".join(map(str, key)) for key in rows[HELD_OUT[name]].to_numpy()])
     for split in splits:
@@ -38,11 +38,11 @@ def test_every_row_is_tested_once_and_no_unit_is_on_two_sides(name, seed, subjec
 
 @pytest.mark.parametrize("name", HELD_OUT)
 def test_only_folds_over_windows_list_a_leak(name):
-    assert bool(Protocol(name=name, folds=3, validation=0.2).leaks()) == (name == "window_kfold")
+    assert bool(Protocol(name=name, folds=3, validation=0.2, train_subjects=None).leaks()) == (name == "window_kfold")
 
 
 def test_folds_do_not_depend_on_the_order_of_rows():
-    rows, protocol = table(), Protocol(name="trial_kfold", folds=4, validation=0.2)
+    rows, protocol = table(), Protocol(name="trial_kfold", folds=4, validation=0.2, train_subjects=None)
     held = [
         [set(part.iloc[split.test].index) for split in protocol.splits(part, 0)]
         for part in (rows, rows.sample(frac=1, random_state=0))
@@ -52,4 +52,4 @@ def test_folds_do_not_depend_on_the_order_of_rows():
 
 def test_too_few_subjects_say_what_to_set():
     with pytest.raises(PhysiofuseError, match=r"at least 5 subjects, and the data has 3\. Set protocol\.folds=3"):
-        Protocol(name="subject_kfold", folds=5, validation=0.2).splits(table(3), 0)
+        Protocol(name="subject_kfold", folds=5, validation=0.2, train_subjects=None).splits(table(3), 0)

@@ -41,6 +41,7 @@ def test_the_cache_never_gives_a_subclass_other_features():
 def test_unbalanced_classes_keep_their_shares_unless_they_are_balanced(experiment):
     trials = [replace(trial, label="ab"[trial.id == "0"]) for trial in noise_trials(6, 5, 2)]
     keys = (f"experiment=baseline/{experiment}", "protocol.folds=2", "refit=false", "data.modalities=[emg]")
+    keys += ("calibrate=false",)
     plain, balanced = (
         physiofuse.train(*keys, f"optimizer.balance_classes={value}", trials=trials).predictions["p_b"].mean()
         for value in (False, True)

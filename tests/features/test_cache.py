@@ -17,7 +17,7 @@ from tests.support import Given, configure, noise, noise_trials
 def build(tmp_path, monkeypatch):
     """Extracts features, and returns them with the number of trials that had to be computed."""
     computed, apply = [], Preprocess.apply
-    monkeypatch.setattr(Preprocess, "apply", lambda *arguments: computed.append(1) or apply(*arguments))
+    monkeypatch.setattr(Preprocess, "apply", lambda *given, **named: computed.append(1) or apply(*given, **named))
 
     def run(*overrides, trials=None):
         computed.clear()

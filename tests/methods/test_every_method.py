@@ -136,7 +136,7 @@ def test_predictions_from_raw_files_equal_those_of_the_run_that_saved_the_model(
     physiofuse.train(*overrides, folder=tmp_path / "run")
     expected = kept[0].predict_examples(read_corpus(configure(*overrides)).examples)
     loaded = physiofuse.load(tmp_path / "run")
-    assert loaded.predict(roots["manifest"]).drop(columns="label").equals(expected)
+    assert loaded.predict(roots["manifest"]).drop(columns=["label", "quality"]).equals(expected)
     assert len(loaded.embed(roots["manifest"])) == len(expected)
 
 

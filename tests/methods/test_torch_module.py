@@ -108,7 +108,7 @@ def test_its_arguments_can_be_searched(method, cli):
         (["module: my_nets.Other"], r"num_electrodes.*method\.renamed"),
         (["module: my_nets.Decoder", "arguments: {n_chans: 3}"], "n_chans comes from the data"),
         (["module: my_nets.Other", "renamed: {n_chans: num_electrodes}", "arguments: {num_classes: 5}"], r"\(2, 5\)"),
-        (["module: no_nets.Net"], "method.module=no_nets.Net cannot be imported"),
+        (["module: no_nets.Net"], "no_nets.Net cannot be imported"),
     ],
 )
 def test_a_module_that_does_not_fit_is_explained(method, lines, message):

@@ -103,7 +103,7 @@ def test_a_new_process_elsewhere_predicts_by_name_whatever_the_channel_order(tmp
         command("predict", PRETRAINED[0], "a.edf", "b.edf"), capture_output=True, text=True, check=True
     )
     table = pd.read_csv(io.StringIO(done.stdout))
-    assert ",".join(table) == "trial,start,duration,predicted,p_rest,p_arithmetic"
+    assert ",".join(table) == "trial,start,duration,predicted,p_rest,p_arithmetic,quality"
     assert table["p_rest"][:2].tolist() == table["p_rest"][2:].tolist()
 
 
@@ -116,10 +116,11 @@ def test_a_real_recording_gives_the_same_as_a_raw_reordered_or_resampled(real_da
         assert np.abs(model.predict(source).query("start < 60")["p_rest"] - expected).mean() < tolerance
 
 
-def test_a_missing_modality_is_named_and_a_missing_electrode_is_rebuilt(trials):
+def test_a_missing_modality_is_masked_or_named_and_a_missing_electrode_is_rebuilt(trials):
     model, eeg = physiofuse.load(PRETRAINED[0]), trials[0].signals["eeg"]
-    with pytest.raises(PhysiofuseError, match="has no ecg or bvp, for hr, only eeg"):
-        model.predict(Trial({"eeg": eeg}))
+    assert set(model.predict(Trial({"eeg": eeg}))["quality"]) == {0.5}
+    with pytest.raises(PhysiofuseError, match=r"has no .*, only eeg"):
+        physiofuse.load("eegmat-hetemotionnet").predict(Trial({"eeg": eeg}))
     fewer = replace(eeg, data=eeg.data[1:], channels=eeg.channels[1:])
     assert len(model.predict(Trial({"eeg": fewer.crop(0, 5), "ecg": trials[0].signals["ecg"]}))) == 1
 

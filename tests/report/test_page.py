@@ -29,8 +29,8 @@ class Page(HTMLParser):
 @pytest.mark.parametrize(
     ("experiment", "headings"),
     [
-        ("aligned_fusion", ["Learning curves", "Topomap frames", "Warping paths and lags"]),
-        ("paper/hetemotionnet", ["Learning curves", "Class graphs", "Meta-paths"]),
+        ("aligned_fusion", ["Loss by epoch", "Topomap frames", "Warping paths and lags"]),
+        ("paper/hetemotionnet", ["Loss by epoch", "Class graphs", "Meta-paths"]),
         ("recurrence_network", ["Temporal networks"]),
     ],
 )

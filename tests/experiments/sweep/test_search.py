@@ -40,10 +40,10 @@ def test_each_space_is_searched_and_its_best_settings_run_as_printed(cli, name):
 def test_the_search_never_sees_the_rows_of_the_final_score(tmp_path, monkeypatch, protocol):
     seen, evaluate = [], Fitter.evaluate
 
-    def spy(self, split, loop):
+    def spy(self, split, loop, **options):
         if loop.folder is None:  # a trial, not the winner
             seen.extend(map(tuple, self.examples.table[["subject", "trial"]].to_numpy()))
-        return evaluate(self, split, loop)
+        return evaluate(self, split, loop, **options)
 
     monkeypatch.setattr(Fitter, "evaluate", spy)
     winner = search(Command.of([*SWEEP, "sweep.trials=2", f"protocol={protocol}"]), tmp_path).winner
@@ -55,11 +55,11 @@ def test_the_search_never_sees_the_rows_of_the_final_score(tmp_path, monkeypatch
 def test_trials_that_raise_or_give_nan_are_recorded_and_poor_ones_pruned(tmp_path, monkeypatch):
     evaluate, started = Fitter.evaluate, []
 
-    def unreliable(self, split, loop):
+    def unreliable(self, split, loop, **options):
         started.extend([1] * (loop.seed == derive_seed(0, 0) and loop.folder is None))
         if len(started) == 1:
             raise RuntimeError("diverged")
-        outcome = evaluate(self, split, loop)
+        outcome = evaluate(self, split, loop, **options)
         table = outcome.tables["predictions"]
         wrong = np.where(table["label"] == "low", "high", "low")
         changes = {2: {"p_low": np.nan}, 7: {"predicted": wrong}}.get(len(started) * (loop.folder is None), {})
