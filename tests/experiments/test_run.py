@@ -7,7 +7,6 @@ import pytest
 
 import physiofuse
 from physiofuse import PhysiofuseError, Signal, Trial
-from physiofuse.experiments.folds import Fitter
 from physiofuse.experiments.run import read_corpus, run
 from physiofuse.training.packed import Packed
 from tests.support import QUICK, TINY_DATA, Given, configure, noise_trials
@@ -61,11 +60,10 @@ def test_a_run_folder_has_the_promised_files_and_repeats_from_its_config(cli, tm
 def test_training_uses_every_example_whatever_the_batch_size(trials, batch_size, tmp_path, monkeypatch):
     config = configure(*QUICK, f"optimizer.batch_size={batch_size}", "method.fusion=basic", "refit=false")
     config = config.replace(method=config.method.replace(frames="spectra"))
-    sizes, batches, evaluate = [], Packed.batches, Fitter.evaluate
-    monkeypatch.setattr(Fitter, "evaluate", lambda fitter, split, loop, **_: evaluate(fitter, split, loop))
+    sizes, batches = [], Packed.batches
     monkeypatch.setattr(Packed, "batches", lambda items, some: sizes.extend(map(len, some)) or batches(items, some))
     run(config.replace(data=Given.of(noise_trials(2, trials))), tmp_path)
-    assert sum(sizes) == 2 * trials * (2 + 1)  # two folds, each of two epochs and one prediction
+    assert sum(sizes) == 2 * trials * (2 + 2 + 1)  # in each of two folds: two passes to adapt, two epochs, a prediction
 
 
 @pytest.mark.parametrize("experiment", ["aligned_fusion", "baseline/logreg"])
