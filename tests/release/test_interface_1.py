@@ -50,7 +50,7 @@ def test_a_run_an_audit_and_a_model_have_their_members(tmp_path, caplog, monkeyp
     model = load("run", device="cpu")
     assert (type(model), model.classes, model.scaling, model.provenance["seed"]) == (Model, ("low", "high"), "train", 0)
     columns = ",".join(model.predict(RECORDING, sfreq=128, channels={}))
-    assert columns.startswith("trial,start,duration,predicted,p_low,p_high")
+    assert columns == "trial,start,duration,predicted,p_low,p_high,quality"
     assert ",".join(model.align(read_recording(RECORDING))) == "trial,modality,time,lag"
     assert len(model.embed([RECORDING])) == 2
     found = audit("experiment=baseline/logreg", *overrides, folder="audit", config_dir=tmp_path)
