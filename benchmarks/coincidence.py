@@ -55,7 +55,7 @@ class Coincidence(Eegmat):
                 yield Trial(signals, recording.subject, str(number), "crossed" if is_crossed else "agreeing")
 
 
-def main(root: str, seeds: str = "5", *more: str) -> None:
+def main(root: str, seeds: str = "3", *more: str) -> None:
     data = [
         "data=eegmat",
         f"data.root={root}",
@@ -67,7 +67,7 @@ def main(root: str, seeds: str = "5", *more: str) -> None:
         found, started = [], time.perf_counter()
         for seed in range(int(seeds)):
             with tempfile.TemporaryDirectory() as folder:
-                common = ("experiment=aligned_fusion", *data, "protocol.folds=3", "refit=false", f"seed={seed}", *more)
+                common = ("experiment=aligned_fusion", *data, "refit=false", f"seed={seed}", *more)
                 found.append(physiofuse.train(*common, override, folder=folder).metrics["example"]["balanced_accuracy"])
         rows.append([name, np.mean(found), min(found), max(found), round((time.perf_counter() - started) / int(seeds))])
     print_table(["", "mean", "lowest", "highest", "seconds a run"], rows)

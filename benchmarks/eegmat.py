@@ -17,9 +17,7 @@ ROWS = {
     "baseline/features": ("experiment=baseline/features", 5),
     "baseline/logreg": ("experiment=baseline/logreg", 5),
     "baseline/svm": ("experiment=baseline/svm", 1),
-    "HetEmotionNet": ("experiment=hetemotionnet", 1),
     **{f"baseline/{name}": (f"experiment=baseline/{name}", 1) for name in ("eegnet", "acrnn", "sst_emotionnet")},
-    "recurrence networks": ("experiment=recurrence_network", 1),
     "aligned fusion, scaling=subject": ("experiment=aligned_fusion scaling=subject", 1),
 }
 

@@ -22,14 +22,14 @@ from physiofuse.signals.filters import interpolate, smooth
 from physiofuse.signals.heart import beats_of, departures, held
 
 MARGIN_S, TRIAL_S = 5, 50
+_AS_IN_THE_PAPER = "space=raw band_s=null open_ends=false step_penalty=0 warmup_epochs=0 dim=null keep_linear=false"
+# A row's aligner settings, and its number of seeds.
 VARIANTS = {
-    "default": [],
-    "soft-DTW": ["method.aligner.kind=soft_dtw"],
-    "linear CTW": ["method.aligner.kind=ctw"],
-    "unconstrained DTW on raw embeddings, as in the paper": [
-        f"method.aligner.{setting}"
-        for setting in ("space=raw", "band_s=null", "open_ends=false", "step_penalty=0", "warmup_epochs=0", "dim=null")
-    ],
+    "default": ("", 3),
+    "linear CTW": ("kind=ctw", 3),
+    "deep CCA, never the linear start": ("keep_linear=false", 1),
+    "soft-DTW, never the linear start": ("kind=soft_dtw keep_linear=false", 1),
+    "unconstrained DTW on raw embeddings, as in the paper": (_AS_IN_THE_PAPER, 1),
 }
 
 
@@ -59,24 +59,29 @@ class ShiftedEegmat(Eegmat):
             yield replace(trial, signals={"eeg": front.crop(MARGIN_S, TRIAL_S), "emg": replace(back, data=late)})
 
 
-def eeg(root: Path) -> None:
-    """The default row is `aligned_fusion` whole. The others skip the classifier, which plays no part in the lags."""
+def eeg_errors(root: Path, wanders: bool, *overrides: str) -> tuple[float, float]:
+    """The mean lag error of `experiment=alignment` under `overrides`, and that of no alignment."""
     data = ["data=eegmat", f"data.root={root / 'eegmat'}", "data._target_=benchmarks.lags.ShiftedEegmat"]
-    rows = {name: [name] for name in ("no alignment", *VARIANTS)}
-    for wanders in (False, True):
-        for name, overrides in VARIANTS.items():
-            experiment = "experiment=alignment" if overrides else "experiment=aligned_fusion"
-            with tempfile.TemporaryDirectory() as folder:
-                common = (experiment, *data, f"+data.wanders={wanders}", "protocol.folds=4", "refit=false")
-                lags = physiofuse.train(*common, *overrides, folder=folder).tables["lags"]
-            # The lag is planted at the second modality's own time.
-            truth = lags.groupby("trial", sort=False)["time"].transform(
-                lambda t, w=wanders: planted_lag(t.name, t.to_numpy() + planted_lag(t.name, t.to_numpy(), w), w)
-            )
-            rows[name].append((lags["lag"] - truth).abs().mean())
-            print(name, rows[name], file=sys.stderr)
-        rows["no alignment"].append(truth.abs().mean())
-    print_table(["mean lag error (s)", "constant", "wandering"], rows.values())
+    with tempfile.TemporaryDirectory() as folder:
+        common = ("experiment=alignment", *data, f"+data.wanders={wanders}", "refit=false")
+        lags = physiofuse.train(*common, *overrides, folder=folder).tables["lags"]
+    # The lag is planted at the second modality's own time.
+    truth = lags.groupby("trial", sort=False)["time"].transform(
+        lambda t: planted_lag(t.name, t.to_numpy() + planted_lag(t.name, t.to_numpy(), wanders), wanders)
+    )
+    return (lags["lag"] - truth).abs().mean(), truth.abs().mean()
+
+
+def eeg(root: Path) -> None:
+    print("| Aligner | Seeds | Constant | Wandering |\n|---|---|---|---|")
+    for name, (settings, seeds) in VARIANTS.items():
+        overrides = [f"method.aligner.{setting}" for setting in settings.split()]
+        found = [
+            [eeg_errors(root, wanders, *overrides, f"seed={n}") for n in range(seeds)] for wanders in (False, True)
+        ]
+        errors, unaligned = np.mean(found, axis=1).T
+        print("| {} | {} | {:.2f} | {:.2f} |".format(name, seeds, *errors), flush=True)
+    print("| no alignment | | {:.2f} | {:.2f} |".format(*unaligned))
 
 
 def write_heart_trials(root: Path, folder: Path) -> dict[str, float]:

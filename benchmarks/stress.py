@@ -6,7 +6,6 @@ Finished runs in OUT_FOLDER are read again, so an interrupted table goes on wher
 import sys
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 import physiofuse
@@ -30,7 +29,6 @@ ROWS = {
     "baseline/features": (FEATURES, 3),
     "basic fusion": (f"{FUSION} method.fusion=basic", 1),
     "baseline/logreg": (f"experiment=baseline/logreg method.segment_s={SEGMENT_S}", 3),
-    "HetEmotionNet": ("experiment=hetemotionnet", 1),
     **{
         f"fusion, {name} alone": (f"{FUSION} data.modalities=[{name}]", 1)
         for name in ("eda", "bvp", "hr", "temp", "spo2")
@@ -48,7 +46,6 @@ def cell(root: Path, out: Path, data: str, row: str) -> str:
     if ("bvp" if data == "noneeg" else "spo2") in row:
         return ""
     common = [f"data={data}", f"data.root={root / SETS[data]}", "protocol.folds=5", "refit=false", *overrides.split()]
-    common += ["data.modalities=[eda,temp,hr,spo2]"] * (data == "noneeg" and row == "HetEmotionNet")
     runs = []
     for seed in range(seeds):
         folder = out / data / row.replace("/", " ") / f"seed_{seed}"
@@ -61,18 +58,8 @@ def cell(root: Path, out: Path, data: str, row: str) -> str:
         else:
             runs.append(physiofuse.train(*common, f"seed={seed}", folder=folder))
     classes = runs[0].metrics["classes"]
-    tables = [each.predictions if row != "HetEmotionNet" else in_segments(each.predictions, classes) for each in runs]
-    found = scores(pd.concat(tables), classes)
+    found = scores(pd.concat([each.predictions for each in runs]), classes)
     return "{:.3f} ({:.2f}-{:.2f})".format(found["balanced_accuracy"], *found["ci95"])
-
-
-def in_segments(seconds: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
-    """Predictions for each second, averaged over the examples that the other methods have."""
-    columns = [f"p_{name}" for name in classes]
-    groups = seconds.groupby(["subject", "trial", "label", seconds["start"] // SEGMENT_S])
-    table = groups[columns].mean().assign(length=groups.size()).reset_index()
-    table = table[(table["length"] == SEGMENT_S) | (table["start"] == 0)]
-    return table.assign(predicted=np.array(classes)[table[columns].to_numpy().argmax(axis=1)])
 
 
 def main(root: str, out: str = "runs/benchmarks/stress", *rows: str) -> None:

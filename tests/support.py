@@ -120,3 +120,16 @@ def wait_for(condition, process, seconds=180):
         assert process.poll() is None
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def coupled_trials():
+    """The envelopes of two muscles rise and fall together in class b, and apart in class a."""
+    trials, times = [], np.arange(20 * 128) / 128
+    for number in range(48):
+        rng = np.random.default_rng(number)
+        swings = np.exp(np.sin(2 * np.pi * rng.uniform(0.1, 0.3, (2, 1)) * times + rng.uniform(0, 6, (2, 1))))
+        data = rng.normal(size=(2, len(times))) * (swings[:1] if number % 2 else swings)
+        trials.append(
+            Trial({"emg": Signal(data, 128, ("left", "right"))}, f"s{number % 3}", str(number), "ab"[number % 2])
+        )
+    return trials

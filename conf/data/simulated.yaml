@@ -1,5 +1,8 @@
 _target_: physiofuse.datasets.simulated.Simulated
 modalities: null # of eeg, eog, emg, ecg, eda and hr; null takes all
+target: label # or a rating: valence, arousal, or quadrant for both
+threshold: 5 # cuts a rating into classes, unless task=regression
+ties: low
 n_subjects: 12
 n_trials: 12 # per subject, half of each class
 duration_s: 30

@@ -4,5 +4,9 @@ defaults:
 name: recurrence_network
 data:
   modalities: null
+_preprocess: # by method.frames. Named measures hold the rate of an ECG or a pulse already
+  body: {heart_rate: null, context: recording}
+  samples: {heart_rate: add, context: trial}
 preprocess:
-  heart_rate: add
+  heart_rate: ${_preprocess.${oc.select:method.frames,samples}.heart_rate}
+  context: ${_preprocess.${oc.select:method.frames,samples}.context}

@@ -11,6 +11,7 @@ hop_s: 0.5
 segment_s: 10.0 # one example; null takes whole trials
 image_size: 8
 with_level: [hr, eda, temp, fnirs] # slow signals, whose spectra hold their level too. With frames=body, only the aligner reads spectra
+drift_s: 8.0 # with frames=body, the aligner sees spectra less their Gaussian average over this time; null keeps slow changes
 offset: 0.7 # in training, shift each example's levels at random, by this share of how much people differ
 modality_dropout: 0.15 # in training, the chance that an example loses a modality
 hidden: null # these three set the argument of that name in any network that has it, unless the command sets network.NAME
@@ -19,6 +20,7 @@ members: null
 
 aligner:
   kind: deep_cca # or soft_dtw, which trains on expected paths; or ctw, which is linear
+  keep_linear: true # use the linear aligner that training starts from, unless the encoders beat it on validation rows
   encoder: dense # or cnn, the encoders of Table I
   paths: epoch # found for all trials once an epoch, starting from a linear aligner's; or step, for each batch, as soft_dtw always does
   dim: 8 # canonical directions; null keeps the encoders' 64 outputs
@@ -27,9 +29,10 @@ aligner:
   band_s: 5.0 # the largest lag; null for no limit
   open_ends: true
   step_penalty: 1.5 # the price of changing the lag by one frame; unrelated frames cost about 1
-  refine_s: 8.0 # the time over which lags below one frame are estimated; 0 keeps whole frames
+  least_wander_z: 1.0 # a trial's lag is constant unless a changing one fits better by this many standard deviations; null never tests
+  refine_s: 4.0 # the time over which lags below one frame are estimated; 0 keeps whole frames
   ridge: 0.001 # added to each covariance, as a share of its variances
-  ctw_ridge: 0.3 # the same for ctw, whose views are far wider
+  ctw_ridge: 1.0 # the same for ctw, whose views are far wider
   gamma: 0.3 # the temperature of soft_dtw
   dropout: 0.3
   lr: 0.003

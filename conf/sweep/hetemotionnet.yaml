@@ -4,8 +4,8 @@ folds: 3 # over the others, for each trial
 prune: true # drop a trial that is below the median after a fold
 space: # a list of choices, or a range; null leaves a key alone
   optimizer:
-    lr: {low: 1.0e-4, high: 1.0e-2, log: true}
-    weight_decay: {low: 1.0e-4, high: 0.3, log: true}
+    lr: {low: 1.0e-3, high: 3.0e-2, log: true}
+    weight_decay: {low: 0.1, high: 10.0, log: true}
   method:
     hidden: [16, 32, 64]
     dropout: {low: 0.0, high: 0.5}

@@ -6,4 +6,4 @@ space: # a list of choices, or a range; null leaves a key alone
   method:
     density: {low: 0.1, high: 0.7}
     threshold: [per_edge, global]
-    recurrence_rate: [0.05, 0.1, 0.2]
+    recurrence_rate: [0.1, 0.3, 0.5]

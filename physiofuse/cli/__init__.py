@@ -23,6 +23,7 @@ _COMMANDS = {
     "compare": "test whether runs differ, or tabulate a grid",
     "report": "write a run's figures as files, and its methods paragraph",
     "measures": "tabulate heart rate variability, skin conductance and more",
+    "video": "show a recording as Physio2Video frames, before and after alignment",
     "inspect": "show what is understood of a recording or a manifest",
     "predict": "classify or rate new recordings with a trained model",
     "evaluate": "score a trained model on labelled recordings",

@@ -39,6 +39,9 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "--reference", metavar="KEY=VALUE", help="a grid's row to test the others against; default: the first"
     )
+    parser.add_argument(
+        "--over-subjects", action="store_true", help="for a grid: also show the mean and SD over subjects"
+    )
     options = parser.parse_args(arguments)
     given = [path for path in options.runs if path.name != "multirun.yaml"]
     is_grid = any(map(folders_in, given))
@@ -55,7 +58,7 @@ def main(arguments: Sequence[str]) -> None:
     runs = _named(_read(given))
     _check_one_target(runs)
     if is_grid:
-        _compare_grid(runs, options.out, options.reference)
+        _compare_grid(runs, options.out, options.reference, options.over_subjects)
     else:
         _compare_pairs(runs, options.out)
 
@@ -100,14 +103,18 @@ def _compare_pairs(runs: dict[str, Run], outs: Sequence[Path]) -> None:
     _show(marked, ["run", "score", "against", "score", *_TESTS], rows, notes + _cautions(runs), outs)
 
 
-def _compare_grid(runs: dict[str, Run], outs: Sequence[Path], reference: str | None) -> None:
+def _compare_grid(runs: dict[str, Run], outs: Sequence[Path], reference: str | None, over_subjects: bool) -> None:
     grid, title = tabulate(list(runs.values()), reference), next(iter(runs.values())).scoring.title
     table, marks = grid.table, ["marks"] if grid.table["marks"].ne("").any() else []
+    scoring = next(iter(runs.values())).scoring
+    shown_keys = [key for key in scoring.columns if over_subjects and f"subject_{key}" in table]
+    scores = {"example_score": "per example", "score": "per trial"}
+    scores |= {f"subject_{key}": f"{scoring.columns[key]} over subjects" for key in shown_keys}
     rows = [
         [
             *row[[*grid.keys, *marks]],
             str(row["seeds"]),
-            *(_mean_and_sd(row[name], row[f"{name}_sd"]) for name in ("example_score", "score")),
+            *(_mean_and_sd(row[name], row[f"{name}_sd"]) for name in scores),
             *(["reference", "", "", ""] if number == grid.reference else _test(row)),
         ]
         for number, row in table.iterrows()
@@ -116,12 +123,12 @@ def _compare_grid(runs: dict[str, Run], outs: Sequence[Path], reference: str | N
         f"{title.capitalize()}, as the mean and SD over seeds. Each difference from the reference is per trial. "
         "Its interval and its permutation test pair the settings by subject, or by trial for a lone subject."
     ]
+    if shown_keys:
+        notes.append("A column over subjects has the mean and SD of their scores per example.")
     if table["difference"].isna().sum() > 1:
         notes.append("A row without a difference has other test trials or labels than the reference.")
     tables = [out for out in outs if out.suffix[1:] not in FORMATS]
-    _show(
-        table, [*grid.keys, *marks, "seeds", "per example", "per trial", *_TESTS], rows, notes + _cautions(runs), tables
-    )
+    _show(table, [*grid.keys, *marks, "seeds", *scores.values(), *_TESTS], rows, notes + _cautions(runs), tables)
     for out in (out for out in outs if out not in tables):
         save(plot_grid(table, grid.keys, title), out, dpi=300)
         say(f"Wrote {nearby(out)}")

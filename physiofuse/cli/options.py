@@ -28,9 +28,9 @@ def experiment_arguments(name: str, description: str | None, arguments: Sequence
     return options.overrides, options.config_dir
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """The first argument of a command that applies a saved model, and how to load it."""
-    parser.add_argument("model", help="a pretrained name, a model.safetensors, or a run folder")
+def add_model(parser: argparse.ArgumentParser, name: str = "model") -> None:
+    """The argument of a command that applies a saved model, and how to load it."""
+    parser.add_argument(name, help="a pretrained name, a model.safetensors, or a run folder")
     parser.add_argument("--device", metavar="NAME", help="cpu, cuda or cuda:1; default: a GPU if one works")
     parser.add_argument(
         "--import",

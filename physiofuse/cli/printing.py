@@ -72,6 +72,8 @@ def print_run(run: "Run") -> None:
         print_table(
             ["per", "n", *columns.values()], [[span(c) if isinstance(c, list) else c for c in row] for row in cells]
         )
+        if sentence := run.scoring.over_subjects_sentence(metrics):
+            say(f"{sentence}\n")
     if alignment := metrics.get("alignment"):
         seconds = {"median_lag_s": "lag (s)", "planted_lag_s": "planted (s)", "lag_error_s": "error (s)"}
         seconds = {key: title for key, title in seconds.items() if all(key in row for row in alignment.values())}

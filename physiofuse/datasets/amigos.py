@@ -27,7 +27,7 @@ class Amigos(Rated):
     """A trial's id is its cell's number, from 1. `conf/data/amigos.yaml` explains the settings."""
 
     root: UserPath
-    target: Literal["arousal", "valence", "dominance", "liking", "familiarity"]
+    target: Literal["arousal", "valence", "dominance", "liking", "familiarity", "quadrant"]
     videos: Literal["all", "short", "long"]
     baseline_s: NonNegativeFloat
     subjects: tuple[PositiveInt, ...] | None

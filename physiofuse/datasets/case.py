@@ -43,7 +43,7 @@ class Case(Rated):
     """A trial's id is its video's number. `conf/data/case.yaml` explains the settings."""
 
     root: UserPath
-    target: Literal["valence", "arousal"]
+    target: Literal["valence", "arousal", "quadrant"]
     subjects: tuple[PositiveInt, ...] | None
 
     def credit(self) -> str:

@@ -41,7 +41,7 @@ class Deap(Rated):
 
     root: UserPath
     format: Literal["auto", "python", "matlab", "raw"]
-    target: Literal["valence", "arousal", "dominance", "liking"]
+    target: Literal["valence", "arousal", "dominance", "liking", "quadrant"]
     labels: Literal["file", "csv"]
     ratings_csv: UserPath | None
     subjects: tuple[PositiveInt, ...] | None

@@ -25,7 +25,7 @@ class Dreamer(Rated):
     """A trial's id is its clip's number, from 1. `conf/data/dreamer.yaml` explains the settings."""
 
     root: UserPath
-    target: Literal["valence", "arousal", "dominance"]
+    target: Literal["valence", "arousal", "dominance", "quadrant"]
     subjects: tuple[PositiveInt, ...] | None
 
     def credit(self) -> str:

@@ -38,7 +38,7 @@ class Mahnob(Rated):
     """A trial's id is its session's. `conf/data/mahnob.yaml` explains the settings."""
 
     root: UserPath
-    target: Literal["valence", "arousal", "dominance", "predictability"]
+    target: Literal["valence", "arousal", "dominance", "predictability", "quadrant"]
     subjects: tuple[PositiveInt, ...] | None
 
     def credit(self) -> str:

@@ -41,7 +41,14 @@ class Rated(Dataset):
         return ("low", "high")[passed] if len(cuts) == 1 else self.class_order()[passed]
 
     def labelled(self, trial: Trial, scale: str) -> Trial | Skipped:
-        """`trial` with the class of its rating on `scale`."""
+        """`trial` with the class of its rating on `scale`. The scale `quadrant` crosses valence with arousal."""
+        if scale == "quadrant" and scale not in trial.ratings:
+            valence, arousal = self.labelled(trial, "valence"), self.labelled(trial, "arousal")
+            if not isinstance(valence, Trial):
+                return valence
+            if not isinstance(arousal, Trial):
+                return arousal
+            return replace(trial, label=f"{valence.label} valence, {arousal.label} arousal")
         if not math.isfinite(rating := trial.mean_rating(scale)):
             others = f", only {listed(trial.ratings)}" * bool(trial.ratings and scale not in trial.ratings)
             return Skipped(trial.name, f"it has no {scale} rating{others}")

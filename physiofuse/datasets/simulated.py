@@ -2,7 +2,8 @@
 
 In each trial a slow hidden drive modulates the EEG rhythms, and each other modality follows it after a fixed
 lag. The label shifts one trait of every modality, each under its own noise, so that they tell more together
-than any does alone. The rating `arousal` follows the mean of those traits. Subjects differ in gain,
+than any does alone. The rating `arousal` follows the mean of those traits, and `valence` that of the EEG less that of
+the EMG. Subjects differ in gain,
 alpha frequency and resting levels.
 """
 
@@ -14,7 +15,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
 from scipy import fft
 
-from physiofuse.datasets.base import Dataset
+from physiofuse.datasets.base import Skipped
+from physiofuse.datasets.ratings import Rated
 from physiofuse.signals.montage import locate
 from physiofuse.signals.trial import Signal, Trial
 
@@ -25,9 +27,10 @@ _CLASSES = ("low", "high")
 _BASELINE_S = 3
 
 
-class Simulated(Dataset):
+class Simulated(Rated):
     """`conf/data/simulated.yaml` explains the settings."""
 
+    target: Literal["label", "valence", "arousal", "quadrant"]
     n_subjects: PositiveInt
     n_trials: PositiveInt
     duration_s: Annotated[float, Field(ge=2, le=3600)]
@@ -36,16 +39,17 @@ class Simulated(Dataset):
     coupling: NonNegativeFloat
     seed: NonNegativeInt
 
-    def class_order(self) -> tuple[str, ...]:
-        return _CLASSES
-
     def credit(self) -> str:
         return "Simulated data, not recorded from people."
 
     def planted_lags(self) -> dict[str, float]:
         return {"eeg": 0.0, **{str(m): lag for m, lag in self.lags_s.items()}, "hr": self.lags_s.get("ecg", 0.0)}
 
-    def trials(self) -> Iterator[Trial]:
+    def trials(self) -> Iterator[Trial | Skipped]:
+        for trial in self._recorded():
+            yield trial if self.target == "label" else self.labelled(trial, self.target)
+
+    def _recorded(self) -> Iterator[Trial]:
         for subject in range(self.n_subjects):
             person = np.random.default_rng([self.seed, subject])
             traits = person.normal(size=6)
@@ -56,12 +60,15 @@ class Simulated(Dataset):
                 whole = body.signals(evidence, self.planted_lags())
                 if self.coupling:
                     whole |= body.coupled(whole, self.coupling, in_step=bool(target))
+                ratings = {"arousal": round(5 + 2 * float(evidence.mean()), 2)}
+                if self.target in ("valence", "quadrant"):
+                    ratings["valence"] = round(5 + 1.5 * float(evidence[0] - evidence[2]), 2)
                 yield Trial(
                     {modality: signal.crop(_BASELINE_S) for modality, signal in whole.items()},
                     subject=f"sim{subject + 1:02d}",
                     id=str(trial + 1),
                     label=_CLASSES[target],
-                    ratings={"arousal": round(5 + 2 * float(evidence.mean()), 2)},
+                    ratings=ratings,
                     baseline={modality: signal.crop(0, _BASELINE_S) for modality, signal in whole.items()},
                 )
 

@@ -47,6 +47,22 @@ class Scoring(ABC):
     def per_subject(self, predictions: pd.DataFrame) -> pd.DataFrame:
         """The table of `subjects.csv`."""
 
+    def over_subjects(self, predictions: pd.DataFrame) -> dict[str, dict[str, float]]:
+        """The `mean` and `sd` of each score per example, over the `n` subjects who have it, if those are several."""
+        table = self.per_subject(predictions)
+        scores = {key: table[key].dropna() for key in self.columns if key in table and key != "brier"}
+        return {
+            key: {"mean": float(values.mean()), "sd": float(values.std()), "n": len(values)}
+            for key, values in scores.items()
+            if len(values) > 1
+        }
+
+    def over_subjects_sentence(self, metrics: Mapping[str, Any]) -> str | None:
+        """`over_subjects` of a run's metrics in words."""
+        found = metrics.get("over_subjects") or {}
+        parts = [f"{self.columns[key]} {each['mean']:.3f} ± {each['sd']:.3f}" for key, each in found.items()]
+        return f"Per example, as the mean ± SD over subjects: {', '.join(parts)}." if parts else None
+
 
 @dataclass(frozen=True)
 class ClassScoring(Scoring):

@@ -89,7 +89,10 @@ class Config(Settings):
         # A key that starts with an underscore exists only for other keys to refer to.
         config = cls.parse({**{key: value for key, value in values.items() if not key.startswith("_")}, **parts})
         if config.history_s and not (isinstance(config.method, MeasuredMethod) and config.method.supervised):
-            raise PhysiofuseError(f"history_s is for aligned_fusion and baseline/features, not {config.method.name}.")
+            raise PhysiofuseError(
+                f"history_s needs named frames, which {config.method.name} lacks here. It goes with "
+                "experiment=aligned_fusion, hetemotionnet, recurrence_network and baseline/features."
+            )
         if config.protocol.name == "none" and not config.refit:
             raise PhysiofuseError("protocol=none only fits the model that is saved. Set refit=true.")
         config.trainer.check()
@@ -250,7 +253,8 @@ def _target_of(values: Any) -> str | None:
 
 
 def _path_of(part: Settings) -> str:
-    return f"{type(part).__module__}.{type(part).__qualname__}"
+    kind = part.stored_class()
+    return f"{kind.__module__}.{kind.__qualname__}"
 
 
 def _as_dumped(like: Any, stored: Any) -> Any:

@@ -67,6 +67,10 @@ def _scores(runs: Sequence[Run]) -> dict[str, Any]:
     for level, name in (("trial", "score"), ("example", "example_score")):
         scores = pd.Series([run.metrics[level][run.scoring.headline] for run in runs])
         found |= {name: scores.mean(), f"{name}_sd": scores.std()}
+    for key in ("accuracy", runs[0].scoring.headline):
+        by_seed = pd.DataFrame([run.metrics.get("over_subjects", {}).get(key, {}) for run in runs])
+        if "mean" in by_seed:
+            found |= {f"subject_{key}": by_seed["mean"].mean(), f"subject_{key}_sd": by_seed["sd"].mean()}
     return found
 
 

@@ -42,6 +42,7 @@ def pool(
     if method.supervised and outcomes:
         rows, scoring = pd.concat(outcome.to_score for outcome in outcomes).reset_index(drop=True), task.scoring
         scores = {"example": scoring.scores(rows), "trial": scoring.scores(scoring.per_trial(rows))}
+        scores["over_subjects"] = scoring.over_subjects(rows)
         tables["subjects"] = scoring.per_subject(rows)
         shuffled = tables.pop("shuffled", None)
         if shuffled is not None and shuffled["fold"].nunique() == rows["fold"].nunique():

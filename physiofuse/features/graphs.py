@@ -14,6 +14,8 @@ from physiofuse.signals.filters import resample
 from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError
 
+_MOST_FRAMES, _PAIRS_AT_ONCE = 256, 4_000_000
+
 ModalityBands = Mapping[str, Sequence[tuple[float, float]] | None]
 
 
@@ -44,6 +46,22 @@ def graph_features(
     windows = common_windows(signals, count, window_s, window_s, sfreq)
     adjacency = mutual_information(windows, bins=bins, bias_correction=bias_correction) * (1 - np.eye(windows.shape[1]))
     return {"signals": windows, "entropy": np.concatenate(entropy, axis=1), "adjacency": adjacency}
+
+
+def measure_information(courses: np.ndarray, sizes: Sequence[int], *, bins: int, bias_correction: bool) -> np.ndarray:
+    """The edges between nodes of several measures each: `(examples, values, frames) -> (examples, nodes, nodes)`.
+
+    An edge is the mean mutual information over the pairs of the two nodes' measures. `sizes` gives each node's number
+    of measures. A masked frame, which is NaN, counts as the mean; a course that is half masked has no edges.
+    """
+    courses = courses[..., :: -(-courses.shape[2] // _MOST_FRAMES)]
+    is_known = ~np.isnan(courses)
+    means = np.nansum(courses, axis=2, keepdims=True) / is_known.sum(axis=2, keepdims=True).clip(min=1)
+    courses = np.where(is_known & (is_known.mean(axis=2, keepdims=True) > 0.5), courses, means)
+    members = np.repeat(np.eye(len(sizes)) / sizes, sizes, axis=1)
+    parts = np.array_split(courses, min(len(courses), 1 + len(courses) * courses.shape[1] ** 2 // _PAIRS_AT_ONCE))
+    edges = [members @ mutual_information(x, bins=bins, bias_correction=bias_correction) @ members.T for x in parts]
+    return np.concatenate(edges) * (1 - np.eye(len(sizes)))
 
 
 def edge_types(kinds: Sequence[str]) -> tuple[list[str], torch.Tensor]:

@@ -14,7 +14,7 @@ from physiofuse.support.errors import PhysiofuseError, shown
 RUN_FILES = ("config.yaml", "predictions.csv", "lags.csv", "subjects.csv", "model.safetensors", "report.html")
 
 _HEAD_BYTES = 65_536
-_FIGURES_AND_TEXT = (".png", ".pdf", ".svg", ".md", ".tex")
+_FIGURES_AND_TEXT = (".png", ".pdf", ".svg", ".gif", ".md", ".tex")
 _OUR_COLUMNS = (  # that the table of each command has, and that no recording or manifest has
     {"trial", "start", "duration", "predicted"},
     {"trial", "modality", "time", "lag"},
@@ -61,6 +61,8 @@ def _is_earlier_output(path: Path, header: str | None) -> bool:
     head = _head(path)
     if path.suffix in _FIGURES_AND_TEXT:
         return True
+    if path.suffix == ".npz":
+        return head[30:].startswith(b"frame_times.npy")  # the name of the first array of a video
     if path.suffix == ".fif":
         return b"Units: {" in head  # the line that `record_units` adds to the description
     first_line = head.decode("utf-8-sig", "replace").partition("\n")[0].rstrip("\r")

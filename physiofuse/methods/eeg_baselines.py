@@ -11,7 +11,7 @@ from physiofuse.features.entropy import differential_entropy
 from physiofuse.features.frames import Band
 from physiofuse.features.topomap import Topomap, mappable
 from physiofuse.methods.window_method import WindowMethod
-from physiofuse.nn.acrnn import LEAST_SAMPLES, AttentiveRecurrent
+from physiofuse.nn.acrnn import KERNEL, AttentiveRecurrent
 from physiofuse.nn.sst_emotionnet import SstNetwork
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.signals.trial import Trial
@@ -23,18 +23,22 @@ class Acrnn(WindowMethod):
     name: ClassVar[str] = "acrnn"
 
     filters: PositiveInt
+    pool: tuple[PositiveInt, PositiveInt]
     hidden: PositiveInt
     dropout: Share
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
-        if round(self.window_s * self.sfreq) < LEAST_SAMPLES:
-            raise ValueError(f"ACRNN needs windows of {LEAST_SAMPLES} samples: raise method.window_s or method.sfreq")
+        least = KERNEL + self.pool[0] - 1
+        if round(self.window_s * self.sfreq) < least:
+            raise ValueError(f"ACRNN needs windows of {least} samples: raise method.window_s, or lower method.pool")
         return self
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         channels = shapes["signals"][0]
-        return AttentiveRecurrent(channels, n_classes, filters=self.filters, hidden=self.hidden, dropout=self.dropout)
+        return AttentiveRecurrent(
+            channels, n_classes, filters=self.filters, pool=self.pool, hidden=self.hidden, dropout=self.dropout
+        )
 
 
 class SstEmotionNet(WindowMethod):

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from physiofuse.features.examples import Examples
 from physiofuse.features.history import PAST, pasts_of
-from physiofuse.methods.measured import MeasuredMethod
+from physiofuse.methods.measured import MeasuredMethod, Measures
 from physiofuse.nn.classical import Forest, KernelMap, Logistic
 from physiofuse.nn.masking import frames_and_masks, mean_and_spread, nan_if_absent
 from physiofuse.preprocessing.layout import Layout
@@ -63,7 +63,7 @@ class Committee(nn.Module):
         return torch.stack([linear.softmax(dim=1), curved.softmax(dim=1), trees]).mean(dim=0).clamp(min=1e-12).log()
 
 
-class Features(MeasuredMethod):
+class Features(MeasuredMethod, Measures):
     """`conf/method/features.yaml` explains the settings. It chooses nothing, so it fits on the validation rows too."""
 
     name: ClassVar[str] = "features"

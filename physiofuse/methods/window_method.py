@@ -17,6 +17,13 @@ from physiofuse.signals.trial import Signal, Trial
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.training.packed import Numbers, Packed
 
+Nodes = Literal["all", "eeg", "peripheral"]
+
+
+def is_node(modality: str, nodes: Nodes) -> bool:
+    """Whether the channels of `modality` are in use under `method.nodes`."""
+    return nodes == "all" or (modality == "eeg") == (nodes == "eeg")
+
 
 class WindowMethod(Method):
     """A node is a channel in use. A batch has the features `reads`, without a frame axis.
@@ -27,7 +34,7 @@ class WindowMethod(Method):
     feature_settings: ClassVar[frozenset[str]] = frozenset({"nodes", "sfreq"})
     reads: ClassVar[tuple[str, ...]] = ("signals",)
 
-    nodes: Literal["all", "eeg", "peripheral"]
+    nodes: Nodes
     sfreq: Annotated[PositiveFloat, Field(le=4096)]
 
     @model_validator(mode="after")
@@ -39,7 +46,7 @@ class WindowMethod(Method):
         return self
 
     def uses(self, modality: str) -> bool:
-        return self.nodes == "all" or (modality == "eeg") == (self.nodes == "eeg")
+        return is_node(modality, self.nodes)
 
     def used(self, trial: Trial) -> dict[str, Signal]:
         return {modality: signal for modality, signal in trial.signals.items() if self.uses(modality)}

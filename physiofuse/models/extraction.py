@@ -62,9 +62,7 @@ class Extractor:
         except AbsentModality as error:
             if method.takes_masks:
                 raise
-            remedy = (
-                f"{error.remedy}. This method cannot do without it; experiment=aligned_fusion and baseline/features can"
-            )
+            remedy = f"{error.remedy}. This method cannot do without it; the default experiments can"
             raise PhysiofuseError(error.cause, remedy=remedy, source=error.source) from None
         duration = prepared.trial.duration
         count = self.frame_count(trial, duration)

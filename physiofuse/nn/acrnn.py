@@ -4,18 +4,19 @@ from collections.abc import Mapping
 
 from torch import Tensor, nn
 
-_KERNEL, _POOL, _STRIDE = 45, 75, 10
-LEAST_SAMPLES = _KERNEL + _POOL - 1
+KERNEL = 45
 
 
 class AttentiveRecurrent(nn.Module):
-    """`signals` `(batch, channels, samples)` to logits."""
+    """`signals` `(batch, channels, samples)` to logits. `pool` is the width and the stride of max pooling."""
 
-    def __init__(self, channels: int, n_classes: int, *, filters: int, hidden: int, dropout: float) -> None:
+    def __init__(
+        self, channels: int, n_classes: int, *, filters: int, pool: tuple[int, int], hidden: int, dropout: float
+    ) -> None:
         super().__init__()
         self.channel_scores = nn.Sequential(nn.Linear(channels, 15), nn.Tanh(), nn.Linear(15, channels))
         self.convolution = nn.Sequential(
-            nn.Conv1d(channels, filters, _KERNEL), nn.MaxPool1d(_POOL, _STRIDE), nn.ELU(), nn.Dropout(dropout)
+            nn.Conv1d(channels, filters, KERNEL), nn.MaxPool1d(*pool), nn.ELU(), nn.Dropout(dropout)
         )
         self.lstm = nn.LSTM(filters, hidden, 2, batch_first=True)
         self.step_scores = nn.Sequential(nn.Linear(hidden, hidden), nn.Tanh(), nn.Linear(hidden, hidden, bias=False))

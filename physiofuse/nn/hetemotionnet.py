@@ -14,19 +14,21 @@ class GraphTransformer(nn.Module):
 
     `H1 = D^-1 Q1 Q2 + I` and `Hl = D^-1 Ql H(l-1) + I`, where each `Q` weighs the edge types by a softmax.
     Every edge has one type, so that weighted sum is the adjacency times a weight looked up per edge.
+    The softmax takes `gain` times the parameters, so that it can leave the uniform under a strong weight decay.
     """
 
     types: Tensor
     initial_logits: Tensor
 
-    def __init__(self, types: Tensor, n_types: int, *, paths: int, layers: int) -> None:
+    def __init__(self, types: Tensor, n_types: int, *, paths: int, layers: int, gain: float = 1.0) -> None:
         super().__init__()
+        self.gain = gain
         self.register_buffer("types", nn.functional.one_hot(types, n_types).float(), persistent=False)
-        self.logits = nn.Parameter(0.5 * torch.randn(layers + 1, paths, n_types))
+        self.logits = nn.Parameter(0.5 / gain * torch.randn(layers + 1, paths, n_types))
         self.register_buffer("initial_logits", self.logits.detach().clone(), persistent=False)
 
     def forward(self, adjacency: Tensor) -> Tensor:
-        first, second, *later = torch.einsum("hpt,uvt->hpuv", self.logits.softmax(dim=2), self.types)
+        first, second, *later = torch.einsum("hpt,uvt->hpuv", (self.gain * self.logits).softmax(dim=2), self.types)
         adjacency = adjacency[:, None]
         graph = adjacency * second
         for weights in (first, *later):

@@ -24,3 +24,19 @@ class FocalLoss(nn.Module):
         cross_entropy = nn.functional.cross_entropy(logits, targets, reduction="none")
         doubt = (-(-cross_entropy).expm1()).clamp(min=1e-12)  # at 0, a power below 1 has no finite gradient
         return (doubt**self.gamma * cross_entropy).mean()
+
+
+class ConcordanceLoss(nn.Module):
+    """One less Lin's (1989) concordance of a batch's predicted and true ratings, `(batch, 1)` and `(batch,)`.
+
+    Squared error draws uncertain predictions towards the mean. This loss keeps their spread near that of the ratings,
+    which raises the concordance, and usually the RMSE too. It needs batches of dozens of examples.
+    """
+
+    def forward(self, outputs: Tensor, targets: Tensor) -> Tensor:
+        if not targets.is_floating_point():
+            raise PhysiofuseError("it is for ratings", remedy="Set task=regression, or choose another loss")
+        predicted = outputs[:, 0]
+        covariance = ((predicted - predicted.mean()) * (targets - targets.mean())).mean()
+        total = predicted.var(correction=0) + targets.var(correction=0) + (predicted.mean() - targets.mean()).square()
+        return 1 - 2 * covariance / (total + 1e-8)

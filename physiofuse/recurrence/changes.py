@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from physiofuse.recurrence.states import CONTEXT_S, state
 from physiofuse.signals.channels import modality_name
@@ -105,6 +105,16 @@ class ChangeDetector:
         """Which seconds so far are near each other, over all modalities."""
         states = np.array(self.states[::stride])
         return cdist(states, states, "cityblock") < self._radii[-1]
+
+    def channel_recurrence_plot(self, modality: str, channel: str, stride: int = 1) -> np.ndarray:
+        """Which seconds so far are near each other in one channel's values. Half of the calibration's pairs are."""
+        stream, before = self._streams[modality], list(self._streams).index(modality)
+        first, width = sum(self._widths[:before]), self._widths[before]
+        own = np.array(self.states)[:, first : first + width]
+        if width >= len(stream.channels):  # a heart rate is one value for all leads
+            own = own[:, stream.channels.index(channel) :: len(stream.channels)]
+        radius = np.median(pdist(own[: len(self._reference)], "cityblock"))
+        return cdist(own[::stride], own[::stride], "cityblock") < radius
 
     def _onset(self, number: int) -> int:
         """The second that best splits the recurrence since the statistic was last calm into a high and a low part."""

@@ -4,6 +4,7 @@ A journey crosses at most one edge per time step, and may wait at a node.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -45,32 +46,46 @@ def temporal_measures(network: np.ndarray) -> TemporalMeasures:
     network = np.asarray(network)
     if network.ndim != 3 or network.shape[1] != network.shape[2] or not network.size:
         raise PhysiofuseError(f"A temporal network is (steps, nodes, nodes), not shape {network.shape}.")
-    steps, nodes = network.shape[:2]
+    found = measures_of_each(network[None])
+    own: dict[str, Any] = {name: each[0] if each.ndim > 1 else float(each[0]) for name, each in found.items()}
+    return TemporalMeasures(**own)
+
+
+def measures_of_each(networks: np.ndarray) -> dict[str, np.ndarray]:
+    """The fields of `TemporalMeasures` for `(examples, steps, nodes, nodes)`, each with examples on its first axis."""
+    steps, nodes = networks.shape[1:3]
     others = ~np.eye(nodes, dtype=bool)
-    network = np.ascontiguousarray((network != 0) & others)
-    pairs = max(others.sum(), 1)
+    networks, pairs = np.ascontiguousarray((networks != 0) & others), max(others.sum(), 1)
+    arrivals, counts, pair_efficiency, correlation, chance = _measure_each(networks, shuffled_orders(steps))
+    lengths, reached = np.minimum(arrivals, steps + 1), np.isfinite(arrivals) & others
+    divisors = chance[:, 0] * lengths.sum(axis=(1, 2))
+    return {
+        "shortest_paths": lengths,
+        "fastest_paths": counts * others,
+        "pair_efficiency": pair_efficiency,
+        "efficiency": pair_efficiency.sum(axis=(1, 2)) / pairs,
+        "node_correlation": correlation,
+        "correlation": correlation.mean(axis=1),
+        "small_worldness": correlation.mean(axis=1) * chance[:, 1] / np.where(divisors > 0, divisors, np.inf),
+        "strongly_connected": (reached & reached.mT).sum(axis=(1, 2)) / pairs,
+        "weakly_connected": (reached ^ reached.mT).sum(axis=(1, 2)) / pairs,
+    }
 
-    def path_lengths(arrivals: np.ndarray) -> np.ndarray:
-        return np.where(np.isfinite(arrivals), arrivals, steps + 1)
 
-    arrivals, counts = _journeys(network)
-    pair_efficiency = _mean_inverse_arrival(network)
-    correlation, reached = _node_correlation(network), np.isfinite(arrivals) & others
-    shuffled = [network[order] for order in shuffled_orders(steps)]
-    chance_correlation = np.mean([_node_correlation(other).mean() for other in shuffled])
-    chance_length = np.mean([path_lengths(_journeys(other)[0]).sum() for other in shuffled])
-    divisor = chance_correlation * path_lengths(arrivals).sum()
-    return TemporalMeasures(
-        shortest_paths=path_lengths(arrivals),
-        fastest_paths=counts * others,
-        pair_efficiency=pair_efficiency,
-        efficiency=float(pair_efficiency.sum() / pairs),
-        node_correlation=correlation,
-        correlation=float(correlation.mean()),
-        small_worldness=float(correlation.mean() * chance_length / divisor) if divisor else 0.0,
-        strongly_connected=float((reached & reached.T).sum() / pairs),
-        weakly_connected=float((reached ^ reached.T).sum() / pairs),
-    )
+@compiled()
+def _measure_each(networks: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The last result has each network's mean correlation and summed path length, over the shuffled `orders`."""
+    count, steps, nodes, _ = networks.shape
+    arrivals, counts = np.empty((count, nodes, nodes)), np.empty((count, nodes, nodes))
+    efficiency, correlation, chance = np.empty((count, nodes, nodes)), np.empty((count, nodes)), np.zeros((count, 2))
+    for number, network in enumerate(networks):
+        arrivals[number], counts[number] = _journeys(network)
+        efficiency[number], correlation[number] = _mean_inverse_arrival(network), _node_correlation(network)
+        for order in orders:
+            shuffled = network[order]
+            chance[number, 0] += _node_correlation(shuffled).mean() / len(orders)
+            chance[number, 1] += np.minimum(_journeys(shuffled)[0], steps + 1).sum() / len(orders)
+    return arrivals, counts, efficiency, correlation, chance
 
 
 def shuffled_orders(steps: int) -> np.ndarray:
@@ -78,10 +93,17 @@ def shuffled_orders(steps: int) -> np.ndarray:
     return np.random.RandomState(0).rand(_SHUFFLES, steps).argsort(axis=1)  # this generator's stream never changes
 
 
+@compiled()
 def _node_correlation(network: np.ndarray) -> np.ndarray:
-    degrees = network.sum(axis=2)
-    overlaps = (network[:-1] & network[1:]).sum(axis=2) / np.sqrt(np.maximum(degrees[:-1] * degrees[1:], 1))
-    return overlaps.sum(axis=0) / max(len(network) - 1, 1)
+    steps, nodes = network.shape[:2]
+    overlaps = np.zeros(nodes)
+    for step, node in np.ndindex(steps - 1, nodes):
+        now = later = both = 0
+        for other in range(nodes):
+            now, later = now + network[step, node, other], later + network[step + 1, node, other]
+            both += network[step, node, other] and network[step + 1, node, other]
+        overlaps[node] += both / np.sqrt(max(now * later, 1))
+    return overlaps / max(steps - 1, 1)
 
 
 @compiled()

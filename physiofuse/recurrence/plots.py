@@ -38,20 +38,23 @@ def joint_recurrence(
 
 
 def joint_measures(plots: np.ndarray, min_line: int, mean_lengths: bool) -> dict[str, np.ndarray]:
-    """`jdet`, `jlam`, and `jrr`: the share of all pairs of distinct states that recur in both channels."""
+    """`jdet`, `jlam`, and `jrr`: the share of all pairs of distinct states that recur in both channels.
+
+    `plots` is `(..., channels, states, words)`, and each measure `(..., channels, channels)`.
+    """
     if not 1 <= min_line < 64:
         raise PhysiofuseError(f"min_line={min_line} is not allowed. Give 1 to 63.")
-    states = plots.shape[1]
-    points, *starts = _count_starts(plots, min_line)
-    has_diagonal = plots[:, 0, 0] & np.uint64(1) > 0  # all of it, unless the radius is 0
-    distinct = points - states * np.outer(has_diagonal, has_diagonal)
+    *windows, channels, states, words = plots.shape
+    counts = _count_starts_of_each(plots.reshape(-1, channels, states, words), min_line)
+    points, *starts = counts.reshape(5, *windows, channels, channels)
+    has_diagonal = plots[..., 0, 0] & np.uint64(1) > 0  # all of it, unless the radius is 0
+    shares_diagonal = has_diagonal[..., :, None] & has_diagonal[..., None, :]
+    distinct = points - states * shares_diagonal
 
     def measure(long: np.ndarray, longer: np.ndarray, recurrent: np.ndarray) -> np.ndarray:
         return (min_line * long - (min_line - 1) * longer) / np.maximum(long - longer if mean_lengths else recurrent, 1)
 
-    along_diagonal = [
-        max(states - length + 1, 0) * np.outer(has_diagonal, has_diagonal) for length in (min_line, min_line + 1)
-    ]
+    along_diagonal = [max(states - length + 1, 0) * shares_diagonal for length in (min_line, min_line + 1)]
     return {
         "jdet": measure(starts[0] - along_diagonal[0], starts[1] - along_diagonal[1], distinct),
         "jlam": measure(starts[2], starts[3], points),
@@ -82,6 +85,34 @@ def recurrence_plots(
     for channel, embedding in enumerate(zip(window, dims, delays, strict=True)):
         _fill_plot(*embedding, _ranked_distance(*embedding, states, rank, scratch) if rank >= 0 else 0.0, plot)
         plots[channel] = _pack(plot)
+    return plots
+
+
+def fixed_radius_plots(windows: np.ndarray, dims: np.ndarray, delays: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """`(windows, channels, samples) -> (windows, channels, states, words)`, with each channel's own fixed radius.
+
+    Unlike a fixed recurrence rate, a fixed radius tells a window that varies much from one that varies little.
+    """
+    states = windows.shape[2] - int(((dims - 1) * delays).max())
+    if not 2 <= states <= MAX_STATES or min(dims.min(), delays.min()) < 1:
+        raise PhysiofuseError(
+            f"{windows.shape[2]} frames give {states} states under this dim and delay, and 2 to {MAX_STATES} are "
+            "allowed. Change method.network_s, dim or delay."
+        )
+    return _plots_within(np.ascontiguousarray(windows, dtype=np.float64), dims, delays, radii, states)
+
+
+@compiled(nogil=True)
+def _plots_within(
+    windows: np.ndarray, dims: np.ndarray, delays: np.ndarray, radii: np.ndarray, states: int
+) -> np.ndarray:
+    plots, distances = np.zeros((*windows.shape[:2], states, -(-states // 64)), np.uint64), np.empty(states)
+    for window, channel in np.ndindex(windows.shape[:2]):
+        for state in range(states):
+            _distances(windows[window, channel], dims[channel], delays[channel], state, distances)
+            row = plots[window, channel, state]
+            for j in range(states):
+                row[j >> 6] |= np.uint64(distances[j] < radii[channel]) << np.uint64(j & 63)
     return plots
 
 
@@ -157,6 +188,14 @@ def _fill_plot(samples: np.ndarray, dim: int, delay: int, radius: float, plot: n
         row = plot[state].view(np.uint8)
         for j in range(len(distances)):
             row[j] = distances[j] < radius
+
+
+@compiled(nogil=True)
+def _count_starts_of_each(windows: np.ndarray, least: int) -> np.ndarray:
+    counts = np.empty((5, len(windows), windows.shape[1], windows.shape[1]), np.int64)
+    for window in range(len(windows)):
+        counts[:, window] = _count_starts(windows[window], least)
+    return counts
 
 
 @compiled(nogil=True)

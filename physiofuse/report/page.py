@@ -118,6 +118,8 @@ def _scores(run: Run) -> Iterator[str]:
     resampled = f"Intervals come from resampling {metrics['example']['ci95_resamples']}s."
     yield from map(_text, (resampled, *metrics["protocol"]["notes"], *metrics["example"]["undefined"], *fold_notes))
     yield "<h2>Subjects</h2>" + _figure(scores.plot_subjects, run)
+    if sentence := run.scoring.over_subjects_sentence(metrics):
+        yield _text(sentence)
     yield from _AGREEMENT[run.task.name](run)
 
 

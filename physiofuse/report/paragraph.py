@@ -13,7 +13,7 @@ _MODELS = {
     "on the mean and spread of each measure",
     "logreg": "a linear model on band powers, levels and variances",
     "hetemotionnet": "HetEmotionNet (Jia et al., 2021)",
-    "recurrence_network": "a lasso on temporal networks of joint recurrence (after Fan, Chou, Yen and Lin)",
+    "recurrence_network": "a linear model on temporal networks of joint recurrence (after Fan, Chou, Yen and Lin)",
     "svm": "a linear support vector machine on differential entropies",
     "sst_emotionnet": "SST-EmotionNet (Jia et al., 2020)",
 }
@@ -100,6 +100,10 @@ def _model(run: Run, config: Mapping[str, Any], network_source: str | None) -> l
         f"Frames of {method['window_s']:g} s were taken every {method['hop_s']:g} s, and an example was {example}."
     ]
     model = _MODELS.get(name, method.get("module", name))
+    if method.get("body"):
+        model += ", adapted to frames of physiological measures"
+        if "levels" in method.get("kinds", ()):
+            model += ", and on the mean of each measure"
     if name in ("aligned_fusion", "alignment"):
         frames = "spectra" if method.get("frames", "spectra") == "spectra" else "physiological measures"
         sentences.append(f"The modalities' frames of {frames} were {_FUSIONS[method['fusion']]}.")
@@ -145,4 +149,5 @@ def _evaluation(run: Run) -> list[str | None]:
             f"The {title} over all test rows was {scores[headline]:.3f} per example{interval} and "
             f"{metrics['trial'][headline]:.3f} per trial, where chance is {scores['chance']:.2f}."
         )
+        sentences.append(run.scoring.over_subjects_sentence(metrics))
     return [*sentences, *protocol["notes"], *(f"This run leaks: {leak}" for leak in protocol["leaks"])]

@@ -77,3 +77,23 @@ def plot_changes(detector: ChangeDetector, changes: Sequence[Change], marks: np.
     statistic.set(xlabel="time (s)", ylabel="statistic / threshold", xlim=(start, end), ylim=(0, 1.1))
     figure.legend(*statistic.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
+
+
+@styled
+def plot_channel_recurrences(detector: ChangeDetector, channels: Sequence[tuple[str, str]]) -> Figure:
+    """A recurrence plot for each (modality, channel). The dashed lines mark the end of the calibration."""
+    columns = min(len(channels), 4)
+    rows = -(-len(channels) // columns)
+    figure, axes = grid(rows, columns, 0.4 + 2.8 * columns, 0.5 + 2.9 * rows)
+    start, end = detector.start_s, detector.start_s + len(detector.states)
+    calibrated = end - len(detector.statistics)
+    for axis in axes.flat[len(channels) :]:
+        axis.remove()
+    for axis, (modality, channel) in zip(axes.flat, channels, strict=False):
+        recurrences = detector.channel_recurrence_plot(modality, channel, stride=1 + len(detector.states) // 600)
+        axis.imshow(recurrences, "Greys", vmin=0, vmax=1.3, origin="lower", extent=(start, end, start, end))
+        axis.axvline(calibrated, color=RED, ls="--", lw=1)
+        axis.axhline(calibrated, color=RED, ls="--", lw=1)
+        axis.set(title=f"{modality} {channel}", xlabel="time (s)", ylabel="time (s)")
+    figure.suptitle("Dark where two seconds are alike")
+    return figure

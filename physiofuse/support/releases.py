@@ -63,6 +63,18 @@ def _to_version_3(config: Values, classes: Container[str]) -> None:
     if "AlignedFusion" in classes or "Features" in classes:
         measures = {kind: [f"{name}@1" for name in names.split()] for kind, names in _MEASURES_OF_VERSION_2.items()}
         _add(config["method"], measures=measures, own_measures={})
+    if "AlignedFusion" in classes:
+        _add(config["method"], drift_s=None)
+        _add(config["method"].get("aligner"), keep_linear=False, least_wander_z=None)
+    if "HetEmotionNet" in classes:
+        _add(config["method"], frames="samples", body=None, modality_dropout=0.0)
+    if "RecurrenceNetwork" in classes:
+        _add(config["method"], frames="samples", body=None, network_s=None)
+        _add(config["method"], kinds=["network", "weights"], penalty="lasso")
+    if "Acrnn" in classes:
+        _add(config["method"], pool=[75, 10])
+    if "Simulated" in classes:
+        _add(config["data"], target="label", threshold=5.0, ties="low")
     if "AlignedFusion" in classes and "network" not in config["method"]:
         _name_the_network(config["method"])
 
@@ -105,6 +117,13 @@ _CHANGED_AFTER = {
         "method.reshuffle",
         "method.offset",
         "method.modality_dropout",
+        "method.drift_s",
+        "preprocess.heart_rate",
+        *(f"optimizer.{key}" for key in ("lr", "weight_decay", "batch_size", "epoch_steps", "schedule")),
+        *(f"method.{key}" for key in ("frames", "window_s", "hop_s", "segment_s", "sfreq", "bins", "pool")),
+        *(f"method.{key}" for key in ("network_s", "max_dim", "recurrence_rate", "kinds", "penalty", "strengths")),
+        "sweep.space",
+        *(f"method.aligner.{key}" for key in ("ctw_ridge", "refine_s", "keep_linear", "least_wander_z")),
     ),
 }
 

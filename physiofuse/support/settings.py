@@ -23,6 +23,11 @@ class Settings(BaseModel):
         return {parent.__name__ for parent in cls.__mro__ if is_built_in(parent)}
 
     @classmethod
+    def stored_class(cls) -> type["Settings"]:
+        """The class that a stored config names as the `_target_` of these settings."""
+        return cls
+
+    @classmethod
     def parse(cls, values: Any, prefix: str = "") -> Self:
         """Validate `values`, naming each wrong key by its path below `prefix`."""
         try:

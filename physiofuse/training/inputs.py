@@ -45,22 +45,29 @@ class FusionInputs(Inputs):
         self.summaries = summaries
         self.register_buffer("past_scale", torch.ones(summaries * sum(widths.values())), persistent=bool(summaries))
 
-    def forward(self, batch: Batch) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
+    def forward(self, batch: Batch) -> tuple[Any, ...]:
+        frames, masks = self.varied(batch)
+        for name, past in self.pasts(batch).items():
+            frames[name] = torch.cat([frames[name], past[:, None] * masks[name][..., None]], dim=2)
+        return frames, masks
+
+    def varied(self, batch: Batch) -> tuple[dict[str, Tensor], dict[str, Tensor]]:
+        """The frames and masks without any past. In training, they have their offsets and lost modalities."""
         frames, masks = frames_and_masks(self._shuffled(batch) if self.shuffle else batch, self.widths)
         if self.training and (self.offset or self.modality_dropout):
             self._vary(frames, masks)
-        if self.summaries:
-            pasts = self._pasts(batch).split([self.summaries * width for width in self.widths.values()], dim=1)
-            for name, past in zip(self.widths, pasts, strict=True):
-                frames[name] = torch.cat([frames[name], past[:, None] * masks[name][..., None]], dim=2)
         return frames, masks
 
-    def _pasts(self, batch: Batch) -> Tensor:
-        """All modalities' scaled summaries, `(batch, values)`."""
+    def pasts(self, batch: Batch) -> dict[str, Tensor]:
+        """Each modality's scaled summaries of the past, `(batch, summaries * width)`. Empty without history."""
+        if not self.summaries:
+            return {}
         cuts = torch.cat([batch[name + PAST] for name in self.widths], dim=2)
         if self.training:
             cuts = cuts.take_along_dim(torch.randint(cuts.shape[1], (len(cuts), 1, 1), device=cuts.device), dim=1)
-        return (cuts[:, 0] / self.past_scale).clamp(-_PAST_LIMIT, _PAST_LIMIT)
+        scaled = (cuts[:, 0] / self.past_scale).clamp(-_PAST_LIMIT, _PAST_LIMIT)
+        sizes = [self.summaries * width for width in self.widths.values()]
+        return dict(zip(self.widths, scaled.split(sizes, dim=1), strict=True))
 
     def _vary(self, frames: dict[str, Tensor], masks: dict[str, Tensor]) -> None:
         offsets = self._offsets(len(next(iter(masks.values())))).split(list(self.widths.values()), dim=1)

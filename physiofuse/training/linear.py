@@ -38,7 +38,7 @@ def single_frames(name: str, matrix: np.ndarray) -> Packed:
 
 
 def fit_linear(
-    model: LinearModel,
+    model: Logistic,
     penalty: Penalty,
     strengths: Sequence[float],
     matrix: Callable[[Examples], np.ndarray],

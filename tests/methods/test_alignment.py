@@ -70,4 +70,4 @@ def test_a_trial_without_the_other_modality_has_no_lags_and_does_not_spoil_the_r
 
 
 def test_the_lag_between_a_real_ecg_and_pulse_is_found(real_data):
-    assert heart_errors(real_data)["experiment=alignment"] < 0.3
+    assert heart_errors(real_data)["experiment=alignment"] < 0.12

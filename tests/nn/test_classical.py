@@ -5,6 +5,7 @@ from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.kernel_approximation import Nystroem
 
 from physiofuse.nn.classical import Forest, KernelMap
+from physiofuse.nn.losses import ConcordanceLoss
 from physiofuse.nn.masking import frames_and_masks, mean_and_spread
 
 X = np.random.default_rng(0).normal(size=(300, 5)).astype(np.float32)
@@ -34,3 +35,9 @@ def test_a_summary_leaves_out_masked_frames_and_padding():
     found = mean_and_spread(frames["x"], masks["x"])
     for row, frames in zip(found, (values[0], values[1, :6]), strict=True):
         assert row.numpy() == pytest.approx(np.stack([np.nanmean(frames, axis=0), np.nanstd(frames, axis=0)]), abs=1e-5)
+
+
+def test_the_concordance_loss_is_one_less_lins_coefficient():
+    ratings = torch.tensor([1.0, 2.0, 3.0, 4.0])
+    assert ConcordanceLoss()(ratings[:, None], ratings).item() == pytest.approx(0, abs=1e-6)
+    assert ConcordanceLoss()(ratings[:, None] + 1, ratings).item() == pytest.approx(1 - 2.5 / 3.5)

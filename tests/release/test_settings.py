@@ -34,7 +34,11 @@ def test_a_released_command_resumes_under_the_defaults_of_its_release(version, l
 
 @pytest.mark.parametrize(("version", "line"), [key for key in COMPOSED if "paper/" in key[1]])
 def test_the_papers_settings_have_not_changed(version, line):
-    assert configure(line).differences(as_stored(COMPOSED[version, line])) == []
+    """But for two corrections: the recurrence paper has no edge weights as features, and ACRNN took 3 s windows."""
+    corrected = " method.kinds=[network,weights]" if "paper/recurrence" in line else ""
+    if "acrnn" in line:
+        corrected = " method.window_s=3 method.pool=[75,10]"
+    assert configure(*(line + corrected).split()).differences(as_stored(COMPOSED[version, line])) == []
 
 
 def test_a_key_is_filled_in_only_for_a_config_from_before_it():

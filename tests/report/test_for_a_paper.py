@@ -134,3 +134,13 @@ def test_the_methods_paragraph_states_this_run_and_an_edited_one_is_kept(cli):
     assert b"/FontFile2" in Path("paper/importance.pdf").read_bytes()  # TrueType, which editors can change
     Path("paper/methods.md").write_text("My own words.")
     assert "never overwritten" in cli("report", run.folder, "--out", "paper")[2]
+
+
+def test_a_run_and_a_grid_give_the_mean_and_sd_over_subjects(cli):
+    data = ("experiment=baseline/logreg", "data.n_subjects=4", "data.n_trials=4", "data.modalities=[eda]")
+    out = cli("train", "-m", *data, "protocol.folds=2", "refit=false", "data.effect=0.5,1", "hydra.sweep.dir=grid")[1]
+    rows = pd.read_csv("grid/0/predictions.csv")
+    accuracies = (rows["label"] == rows["predicted"]).groupby(rows["subject"]).mean()
+    expected = f"{accuracies.mean():.3f} ± {accuracies.std():.3f}"
+    assert f", accuracy {expected}" in out
+    assert expected in cli("compare", "grid", "--over-subjects")[1]

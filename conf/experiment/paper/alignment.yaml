@@ -17,6 +17,7 @@ method:
   measures: {resp: [log_rate@1, log_irregularity@1, log_depth@1]} # unused by spectra, and as stored runs have it
   image_size: 32
   with_level: []
+  drift_s: null
   hidden: 128
   dropout: 0.1
   offset: 0.0
@@ -37,6 +38,9 @@ method:
     batch_size: null
     least_coupling: null
     paths: step
+    keep_linear: false
+    least_wander_z: null
+    ctw_ridge: 0.3
 protocol:
   validation: 0.0
 optimizer:

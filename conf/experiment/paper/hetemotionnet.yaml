@@ -5,6 +5,9 @@ defaults:
   - override /protocol: window_kfold # our assumption: the paper says "10-fold" and names no unit
 name: paper/hetemotionnet
 calibrate: false
+_frames: samples # method.frames, which its baselines lack
+_window_s: 1.0 # method.window_s of acrnn
+_pool: [25, 3] # method.pool of acrnn, a third of its usual, as its windows are
 _offset: 0.0 # method.offset, which its baselines lack
 _bias_correction: false # method.bias_correction, which two of them lack
 _image_size: 32 # method.image_size of sst_emotionnet

@@ -14,6 +14,8 @@ preprocess:
   heart_rate: null
   mask_bad: false
 method:
+  frames: samples
+  kinds: [network]
   window_s: 5.0
   hop_s: 4.0
   segment_s: null

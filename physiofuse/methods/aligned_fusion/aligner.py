@@ -54,6 +54,8 @@ class AlignerSettings(Settings):
     batch_size: PositiveInt | None
     least_coupling: Share | None
     paths: Literal["epoch", "step"]
+    keep_linear: bool
+    least_wander_z: NonNegativeFloat | None
 
     @model_validator(mode="after")
     def _one_width(self) -> Self:
@@ -73,10 +75,12 @@ class Aligner(nn.Module):
 
     A masked frame is NaN, and is embedded at the centre, where it favours no lag. If the reference and another are
     both among `beats`, the first two values of their frames are the same things, and are compared with nothing
-    to learn. `idle` marks the others that showed no coupling, and stay at equal times.
+    to learn. `idle` marks the others that showed no coupling, and stay at equal times. Under `keep_linear`, `linear`
+    is the linear aligner from which training starts, and it stays in use unless the encoders do better.
     """
 
     idle: Tensor
+    is_linear: Tensor
 
     def __init__(
         self,
@@ -104,6 +108,14 @@ class Aligner(nn.Module):
             self.spaces[name] = CanonicalSpace(dims[0], dims[1], 2 if name in self.direct else settings.dim or WIDTH)
         stored_too = settings.least_coupling is not None
         self.register_buffer("idle", torch.zeros(len(self.others), dtype=torch.bool), persistent=stored_too)
+        self.linear = None
+        if settings.keep_linear and settings.kind != "ctw" and learnt:
+            self.linear = self.linear_twin({name: video.stored for name, video in videos.items()})
+            self.register_buffer("is_linear", torch.tensor(False))
+
+    def in_use(self) -> "Aligner":
+        """The aligner that finds the paths: this one, or its linear start."""
+        return self.linear if self.linear is not None and self.is_linear else self
 
     def active(self) -> list[str]:
         """The others that are aligned."""

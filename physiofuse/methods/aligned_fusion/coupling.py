@@ -4,7 +4,7 @@ DTW finds a path through unrelated signals too. So each held-out trial's correla
 against the correlation that the same search reaches with the other modality taken from other trials.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import torch
 from scipy import stats
 from torch import Tensor
 
-from physiofuse.alignment.lags import frame_lags
+from physiofuse.alignment.lags import constant_unless_clear, frame_lags
 from physiofuse.alignment.warping import correlation, on_host
 from physiofuse.features.examples import Examples
 from physiofuse.methods.aligned_fusion.aligner import Aligner
@@ -35,11 +35,10 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
     lags, coupling = [], []
     for name, view in views.items():
         xs, ys = (part.split(lengths) for part in on_host(aligner.project(name, *view)))
-        refine_frames = aligner.settings.refine_s / aligner.hop_s * (name in aligner.active())
         for number, path, matched, mismatched in _against_chance(aligner, name, view, lengths):
             span = spans[number]
             key = {**{column: examples.table[column].iloc[span.rows[0]] for column in keys}, "modality": name}
-            lag = frame_lags(xs[number], ys[number], path, refine_frames=refine_frames).double().numpy()
+            lag = _lags(aligner, name, xs[number], ys[number], path).double().numpy()
             frames = np.arange(len(lag))
             own, other = (masked[m][sequences.firsts[number] + frames] for m in (aligner.reference, name))
             known = ~own & ~other[(frames + lag).round().astype(int).clip(0, len(lag) - 1)]
@@ -55,6 +54,17 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
     }
 
 
+def _lags(aligner: Aligner, name: str, x: Tensor, y: Tensor, path: Tensor) -> Tensor:
+    """The lag of each frame of `x`, in frames."""
+    settings, band = aligner.settings, aligner.warp.band_frames
+    if name not in aligner.active():
+        return x.new_zeros(len(x))
+    lags = frame_lags(x, y, path, refine_frames=settings.refine_s / aligner.hop_s)
+    if settings.least_wander_z is None or band is None:
+        return lags
+    return constant_unless_clear(x, y, lags, reach=min(band, len(x) // 2), least_z=settings.least_wander_z)
+
+
 def fit_probe(aligner: Aligner, train: Sequences) -> Aligner:
     """A linear aligner, fitted on some of `train`."""
     fitted = train.at_most(_PROBE_SEQUENCES).pack()
@@ -68,14 +78,29 @@ def is_coupled(probe: Aligner, validation: Sequences) -> dict[str, bool]:
 
     Where the sequences are too few to be sure, it is enough that the gain might well be clear.
     """
-    views, lengths = probe.embed(validation.at_most(_PROBE_SEQUENCES).pack())
     found = {}
-    for name, view in views.items():
-        gains = np.array([matched - chance for *_, matched, chance in _against_chance(probe, name, view, lengths)])
+    for name, gains in _gains(probe, validation, probe.others).items():
         doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 2 else np.inf
         least = probe.settings.least_coupling or 0
         found[name] = bool(len(gains) and (gains.mean() > least or gains.mean() + doubt > 1.5 * least))
     return found
+
+
+def beats_linear(aligner: Aligner, linear: Aligner, validation: Sequences) -> bool:
+    """Whether `aligner` gets further above chance than `linear` on `validation`, by more than a standard error."""
+    deep_gains, linear_gains = (_gains(each, validation, aligner.learning()) for each in (aligner, linear))
+    comparable = [name for name in deep_gains if len(deep_gains[name]) == len(linear_gains[name])]
+    leads = np.concatenate([[], *(deep_gains[name] - linear_gains[name] for name in comparable)])
+    return len(leads) > 1 and bool(leads.mean() > leads.std(ddof=1) / np.sqrt(len(leads)))
+
+
+def _gains(aligner: Aligner, validation: Sequences, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """For each modality in `names`, each sequence's correlation along its path, less that of mismatched sequences."""
+    views, lengths = aligner.embed(validation.at_most(_PROBE_SEQUENCES).pack(), names)
+    return {
+        name: np.array([matched - chance for *_, matched, chance in _against_chance(aligner, name, view, lengths)])
+        for name, view in views.items()
+    }
 
 
 def _against_chance(

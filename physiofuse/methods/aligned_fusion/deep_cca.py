@@ -1,5 +1,6 @@
 """Training the aligner: the CCA loss along DTW paths (Liu et al., eqs. 4 to 7). It uses no label."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
@@ -10,7 +11,7 @@ from torch import Tensor
 from physiofuse.alignment.cca import mean_cca_loss
 from physiofuse.alignment.warping import correlation, on_host, soft_matches
 from physiofuse.methods.aligned_fusion.aligner import Aligner
-from physiofuse.methods.aligned_fusion.coupling import fit_probe, is_coupled
+from physiofuse.methods.aligned_fusion.coupling import beats_linear, fit_probe, is_coupled
 from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.training.fitting import run_stage
 from physiofuse.training.loop import Loop
@@ -128,7 +129,7 @@ class WarpingEachStep(_AlignerStage):
 
 
 def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop) -> dict[str, float]:
-    """Set aside what shows no coupling, train the encoders, then fit the projections with dropout off."""
+    """Set aside what shows no coupling, train the encoders, and keep them if they beat the linear start."""
     settings, chosen = aligner.settings, {}
     parameters = list(aligner.parameters())
     if parameters and not any(parameter.requires_grad for parameter in parameters):
@@ -141,10 +142,27 @@ def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop:
             f"aligns_{m}": float(coupled.get(m, loop.chosen.get(f"aligns_{m}", 1) >= 0.5)) for m in aligner.others
         }
         aligner.idle.copy_(torch.tensor([not value for value in chosen.values()]))
+    if aligner.linear is None:
+        return chosen | _train(aligner, train, validation, loop, probe)
+    aligner.linear.load_state_dict(probe().state_dict())
+    aligner.linear.idle.copy_(aligner.idle)
+    is_linear = not aligner.learning() or loop.chosen.get("linear_aligner", 0) > 0.5
+    if not is_linear:
+        chosen |= _train(aligner, train, validation, loop, probe)
+        is_linear = len(validation) > 0 and not beats_linear(aligner, aligner.linear, validation)
+    aligner.is_linear.fill_(is_linear)
+    return chosen | {"linear_aligner": float(is_linear)}
+
+
+def _train(
+    aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop, probe: Callable[[], Aligner]
+) -> dict[str, float]:
+    """Train any encoders, then fit the projections with dropout off. `probe` gives a fitted linear aligner."""
+    settings = aligner.settings
     if settings.kind == "ctw" or not aligner.learning():
         frames = train.pack()
         aligner.fit_spaces(frames, _CTW_ROUNDS, aligner.first_guess(frames))
-        return chosen
+        return {}
     epochs = round(loop.chosen.get("aligner_epochs", min(settings.epochs, loop.trainer["max_epochs"])))
     stage: _AlignerStage
     if settings.paths == "step" or settings.kind == "soft_dtw":
@@ -155,4 +173,4 @@ def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop:
         stage.follow(probe())  # in the first epochs
     best = run_stage(stage, "aligner", loop)
     aligner.fit_spaces(train.pack(), rounds=3)
-    return {**chosen, "aligner_epochs": best}
+    return {"aligner_epochs": best}

@@ -10,6 +10,7 @@ from physiofuse.features.body import timing
 from physiofuse.features.topomap import mappable
 from physiofuse.features.video import eeg_frames, peripheral_frames
 from physiofuse.methods.aligned_fusion.sequences import TIMING
+from physiofuse.signals.filters import smooth
 from physiofuse.signals.trial import Trial
 
 if TYPE_CHECKING:
@@ -48,10 +49,18 @@ def _measures(method: "AlignedFusion", trial: Trial) -> dict[str, np.ndarray]:
             features[modality + TIMING] = timing.beat_frames(signal, modality, method.frame_times(trial))
         elif modality == "eeg":
             bands = timing.narrow_bands(signal.sfreq, method.window_s)
-            features["eeg" + TIMING] = eeg_frames(trial, method.window_s, method.hop_s, bands, method.montage)
+            powers = eeg_frames(trial, method.window_s, method.hop_s, bands, method.montage)
+            features["eeg" + TIMING] = _without_drift(method, powers)
         else:
-            features[modality + TIMING] = _spectrum(method, trial, modality)
+            features[modality + TIMING] = _without_drift(method, _spectrum(method, trial, modality))
     return features
+
+
+def _without_drift(method: "AlignedFusion", frames: np.ndarray) -> np.ndarray:
+    """`frames` less their local mean. Slow changes correlate at every lag, and so hide the right one."""
+    if method.drift_s is None:
+        return frames
+    return frames - smooth(frames.T, 1 / method.hop_s, method.drift_s).T
 
 
 FRAME_KINDS = {

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 import pandas as pd
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 from torch import nn
 
 from physiofuse.alignment.lags import merge_paths
@@ -23,7 +23,7 @@ from physiofuse.methods.aligned_fusion.frames import FRAME_KINDS, FrameKind
 from physiofuse.methods.aligned_fusion.network import AlignedNetwork, build_classifier, pack_along_paths
 from physiofuse.methods.aligned_fusion.sequences import Sequences, timing_view
 from physiofuse.methods.base import Tables
-from physiofuse.methods.measured import MeasuredMethod
+from physiofuse.methods.measured import MeasuredMethod, Measures
 from physiofuse.nn.checks import check_memory, training_bytes
 from physiofuse.nn.encoders import Video
 from physiofuse.nn.parts import Network
@@ -36,22 +36,24 @@ from physiofuse.training.inputs import FusionInputs
 from physiofuse.training.loop import Loop, device_of
 from physiofuse.training.packed import Packed
 
+_FRAME_SETTINGS = {"with_level", "drift_s", "frames", "fusion"}
 _SPANS_AT_ONCE = 16
 _MOST_STEPS_TRIED = 4096
 _USUAL_SEGMENT_S = 30  # the length on which a network is tried, where examples are whole trials
 
 
-class AlignedFusion(MeasuredMethod):
+class AlignedFusion(MeasuredMethod, Measures):
     """`conf/method/aligned_fusion.yaml` explains the settings, and `conf/network/` those of `network`."""
 
     name: ClassVar[str] = "aligned_fusion"
-    feature_settings: ClassVar[frozenset[str]] = MeasuredMethod.feature_settings | {"with_level", "frames", "fusion"}
+    feature_settings: ClassVar[frozenset[str]] = MeasuredMethod.feature_settings | _FRAME_SETTINGS
 
     fusion: Literal["aligned", "basic", "random"]
     reshuffle: bool
     frames: Literal["body", "spectra"]
     image_size: Annotated[int, Field(ge=4, le=256)]
     with_level: tuple[Modality, ...]
+    drift_s: PositiveFloat | None
     offset: NonNegativeFloat
     modality_dropout: Share
     aligner: AlignerSettings
@@ -161,7 +163,7 @@ class AlignedFusion(MeasuredMethod):
     def pack(self, network: nn.Module, examples: Examples) -> Packed:
         assert isinstance(network, AlignedNetwork)
         modalities = list(network.inputs.widths)
-        paths = _paths(network.aligner, examples, len(modalities))
+        paths = _paths(network.aligner and network.aligner.in_use(), examples, len(modalities))
         return pack_along_paths(examples, modalities, paths, self.fusion == "random" and not self.reshuffle)
 
     def reusable(self, network: nn.Module, old: Layout, new: Layout) -> tuple[list[str], list[str] | None]:
@@ -182,7 +184,7 @@ class AlignedFusion(MeasuredMethod):
 
     def explain(self, network: nn.Module, layout: Layout, test: Examples) -> Tables:
         aligner = network.aligner
-        return coupling.measure(aligner, test, self.window_s) if isinstance(aligner, Aligner) else {}
+        return coupling.measure(aligner.in_use(), test, self.window_s) if isinstance(aligner, Aligner) else {}
 
     def describe(self, layout: Layout, examples: Examples) -> Tables:
         """`topomap_frames`: some frames of one example per class, as z-scores among its subject's frames."""

@@ -1,0 +1,1 @@
+_target_: physiofuse.nn.losses.ConcordanceLoss
