@@ -1,7 +1,6 @@
 # @package _global_
 # How HetEmotionNet and its baselines are fed and trained, so that they differ in the model alone.
-data:
-  modalities: null
+_deap_modalities: null # all of them, and not Physio2Video's three
 preprocess:
   heart_rate: add
 optimizer:

@@ -1,7 +1,7 @@
 _target_: physiofuse.datasets.deap.Deap
 root: ??? # the folder of s01.dat, s01.mat or s01.bdf, or one above it
 format: auto # python, matlab or raw; auto takes the first of those that is there
-modalities: [eeg, emg, eda] # also eog, resp, bvp, temp and hr; null takes all
+modalities: ${oc.select:_deap_modalities,[eeg,emg,eda]} # also eog, resp, bvp, temp and hr; null takes all
 target: valence # or arousal, dominance, liking
 threshold: ${oc.select:_threshold,5} # two classes; [4,6] gives three
 ties: low # the side that a rating at a threshold goes to

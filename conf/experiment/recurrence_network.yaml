@@ -2,8 +2,7 @@
 defaults:
   - override /method: recurrence_network
 name: recurrence_network
-data:
-  modalities: null
+_deap_modalities: null # all of them, and not Physio2Video's three
 _preprocess: # by method.frames. Named measures hold the rate of an ECG or a pulse already
   body: {heart_rate: null, context: recording}
   samples: {heart_rate: add, context: trial}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from physiofuse.clocks.search import Evidence, Line, NoMatch, Peak, chunks, fit_line, peaks, strength
+from physiofuse.clocks.search import Evidence, Line, NoMatch, Peak, check_no_jump, chunks, fit_line, peaks, strength
 from physiofuse.signals.heart import Beats, departures, held
 from physiofuse.signals.periods import within
 
@@ -29,7 +29,7 @@ def match_beats(reference: Beats, other: Beats) -> Evidence:
         raise NoMatch(f"{which} has fewer than {_LEAST_BEATS} clear beats")
     marks = [departures(beats) for beats in (reference, other)]
     first, second = (held(beats, values[[0, 2]], _HZ) for beats, values in zip((reference, other), marks, strict=True))
-    parts = product(zip(first, second, strict=True), chunks(second.shape[1], _HZ))
+    parts = product(zip(first, second, strict=True), chunks(second.shape[1], first.shape[1], _HZ))
     seeds = [peak for (ours, theirs), part in parts for peak in peaks(ours, theirs, _HZ, part, 20, 0.4, _RIVALS)]
     fits: list[_Fit] = []
     for seed in sorted(seeds, reverse=True):
@@ -55,6 +55,7 @@ def match_beats(reference: Beats, other: Beats) -> Evidence:
         raise NoMatch(
             f"the beats stay in step for only {blocks.mean():.0%} of the overlap, as when a device lost samples"
         )
+    check_no_jump(first[1], second[1], _HZ, best.line, 0.3)
     times = other.times[rows[in_step]]
     lags = best.line(times) - times + errors[in_step]
     courses = [(beats.middles[beats.good], beats.intervals[beats.good]) for beats in (reference, other)]

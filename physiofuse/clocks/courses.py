@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from physiofuse.clocks.search import LARGEST_DRIFT, Evidence, NoMatch, chunks, fit_line, peaks
+from physiofuse.clocks.search import LARGEST_DRIFT, Evidence, NoMatch, check_no_jump, chunks, fit_line, peaks
 from physiofuse.signals.filters import resample, smooth
 from physiofuse.signals.periods import within
 from physiofuse.signals.repair import repair
@@ -24,7 +24,9 @@ def match_courses(reference: Signal, other: Signal, modality: str) -> Evidence:
         )
     first, second = (_course(signal, modality, sfreq, slow_s) for signal in (reference, other))
     apart_s, close_s = max(1.5, slow_s), max(0.15, 1.5 / min(sfreq, reference.sfreq, other.sfreq))
-    searches = [peaks(first, second, sfreq, part, _LEAST_S, apart_s, 2) for part in chunks(len(second), sfreq)]
+    searches = [
+        peaks(first, second, sfreq, part, _LEAST_S, apart_s, 2) for part in chunks(len(second), len(first), sfreq)
+    ]
     if not any(searches):
         raise NoMatch(f"they have no {_LEAST_S} s in which both vary")
     best, *rivals = max(searches, key=lambda found: found[0].strength if found else 0)
@@ -49,8 +51,10 @@ def match_courses(reference: Signal, other: Signal, modality: str) -> Evidence:
     times, lags = times[agreeing], lags[agreeing]
     if np.ptp(times) * sfreq < 0.45 * (stop - start):
         raise NoMatch("it fits for only a part of the overlap, as when a device lost samples")
+    line = fit_line(times, lags)
+    check_no_jump(first, second, sfreq, line, 2 * close_s)
     courses = [(np.arange(len(values)) / sfreq, values) for values in (first, second)]
-    return Evidence(fit_line(times, lags), best.correlation, margin, times, lags, (courses[0], courses[1]))
+    return Evidence(line, best.correlation, margin, times, lags, (courses[0], courses[1]))
 
 
 def _course(signal: Signal, modality: str, sfreq: float, slow_s: float) -> np.ndarray:

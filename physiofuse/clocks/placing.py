@@ -25,4 +25,5 @@ def placed(signal: Signal, offset: float, drift_ppm: float, start: float, durati
                 out[inside] = np.where(
                     np.isfinite(row[wanted.round().astype(int).clip(0, len(row) - 1)]), values, np.nan
                 )
-    return replace(signal, data=data)
+    beats = None if signal.beats is None else offset + signal.beats * (1 + drift_ppm / 1e6) - start
+    return replace(signal, data=data).with_beats(beats)

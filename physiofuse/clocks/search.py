@@ -1,6 +1,5 @@
 """Where a piece of one course fits into another, and the straight line through such fits."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +11,8 @@ from physiofuse.support.errors import PhysiofuseError
 LARGEST_DRIFT = 2e-3
 _USUAL_DRIFT = 5e-4
 _CHUNK_S = 480  # over which the largest drift smears a peak by less than a beat
+_MOST_CHUNKS = 16
+_PIECE_S, _REACH_S = 40, 120  # of the search for lost samples
 
 
 class NoMatch(PhysiofuseError):
@@ -97,9 +98,40 @@ def peaks(
     return chosen
 
 
-def chunks(length: int, sfreq: float) -> Iterator[slice]:
+def chunks(length: int, reference_length: int, sfreq: float) -> list[slice]:
+    """The parts of the other course to seek in the reference. Both lengths are in samples.
+
+    Long recordings need only some: an overlap holds an end of the other course, or else all of the reference.
+    """
     edges = np.linspace(0, length, 1 + max(1, round(length / sfreq / _CHUNK_S))).astype(int).tolist()
-    return map(slice, edges[:-1], edges[1:])
+    count = max(_MOST_CHUNKS, round(4 * length / reference_length))
+    chosen = np.unique(np.linspace(0, len(edges) - 2, count).round().astype(int))
+    return [slice(edges[number], edges[number + 1]) for number in chosen]
+
+
+def check_no_jump(reference: np.ndarray, other: np.ndarray, sfreq: float, line: Line, close_s: float) -> None:
+    """Raise `NoMatch` if successive pieces of `other` fit clearly better at one offset beside `line`."""
+    size, reach = round(_PIECE_S * sfreq), round(_REACH_S * sfreq)
+    firsts = np.linspace(0, max(0, len(other) - size), len(other) // size).astype(int)
+    on_line, best, jumps = np.zeros((3, len(firsts)))
+    for number, first in enumerate(firsts):
+        expected = round(float(line(np.array((first + size / 2) / sfreq))) * sfreq - size / 2)
+        if not 0 <= expected <= len(reference) - size:
+            continue
+        start = max(0, expected - reach)
+        correlation, _ = slide(reference[start : expected + size + reach], other[first : first + size], size // 2)
+        shifts_s = (np.arange(len(correlation)) + 1 - size + start - expected) / sfreq
+        on_line[number] = correlation[np.abs(shifts_s) <= close_s].max()
+        best[number], jumps[number] = correlation.max(), shifts_s[correlation.argmax()]
+    usual = np.quantile(on_line[on_line > 0], 0.75) if (on_line > 0).any() else 1.0
+    fits_elsewhere = (best > max(0.55, 0.75 * usual)) & (on_line < 0.6 * best)
+    has_jumped = fits_elsewhere[:-1] & fits_elsewhere[1:] & (np.abs(np.diff(jumps)) <= close_s)
+    if has_jumped.any():
+        number = int(has_jumped.argmax())
+        raise NoMatch(
+            f"the part at {firsts[number] / sfreq:.0f} s fits {abs(jumps[number]):.1f} s away from the rest, as when "
+            "a device lost samples"
+        )
 
 
 def fit_line(times: np.ndarray, lags: np.ndarray) -> Line:

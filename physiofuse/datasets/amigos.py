@@ -13,11 +13,13 @@ from physiofuse.datasets.discovery import numbered_files
 from physiofuse.datasets.ratings import Rated
 from physiofuse.io.arrays import read_cells
 from physiofuse.signals.trial import Signal, Trial
+from physiofuse.signals.units import conductance
 from physiofuse.support.errors import PhysiofuseError, shown
 from physiofuse.support.settings import UserPath
 
 EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
 _SFREQ, _SHORT_VIDEOS = 128, 16
+_LEAST_OHMS = 10_000  # 100 uS, which is more than skin conducts
 _CHANNELS = {"eeg": EPOC, "ecg": ("ECG right", "ECG left"), "eda": ("GSR",)}
 _SCALES = ("arousal", "valence", "dominance", "liking", "familiarity")  # arousal first, unlike DEAP
 _EXPECTED = "Data_Preprocessed_P01.mat to P40.mat. AMIGOS is licensed by its authors."
@@ -64,7 +66,12 @@ class Amigos(Rated):
                 )
             parts = zip(_CHANNELS.items(), np.split(samples.T, [14, 16]), strict=True)
             signals = {modality: Signal(part, _SFREQ, channels) for (modality, channels), part in parts}
-            trial = Trial(signals, subject, str(cell + 1), ratings=dict(zip(_SCALES, rated.tolist(), strict=False)))
+            notes: tuple[str, ...] = ()
+            if np.nanmedian(signals["eda"].data) > _LEAST_OHMS:
+                signals["eda"] = replace(signals["eda"], data=conductance(signals["eda"].data), unit="uS")
+                notes = ("its GSR has the level of a resistance in ohms, and was converted to conductance",)
+            ratings_by_scale = dict(zip(_SCALES, rated.tolist(), strict=False))
+            trial = Trial(signals, subject, str(cell + 1), ratings=ratings_by_scale, notes=notes)
             if self.baseline_s:
                 trial = replace(trial.crop(self.baseline_s), baseline=trial.crop(0, self.baseline_s).signals)
             yield self.labelled(trial, self.target)

@@ -1,8 +1,9 @@
 """Trials from the events of a recording, and from its epochs."""
 
 import re
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -68,11 +69,16 @@ class Cutter:
     def of(cls, dataset: Evented) -> "Cutter":
         return cls(dataset.events, dataset.event_period, dataset.baseline_event)
 
-    def trials(self, whole: Trial, labels: Sequence[str | None] | None = None) -> Iterator[Trial | Skipped]:
-        """`whole` itself, unless it has epochs, or `events` or `labels` (one for each event) ask for its events."""
+    def trials(
+        self, whole: Trial, labels: Sequence[str | None] | None = None, zero: float = 0.0
+    ) -> Iterator[Trial | Skipped]:
+        """`whole` itself, unless it has epochs, or `events` or `labels` (one for each event) ask for its events.
+
+        A trial's id gives its start in seconds from `zero`.
+        """
         self.found.update(event.text for event in whole.events)
         if not (self.events or whole.epoch_onsets or labels is not None):
-            yield replace(whole, **self._baseline(whole, 0))
+            yield replace(whole, **_Baselines(whole, self._is_baseline).before(0))
             return
         if self.period and whole.epoch_onsets:
             raise PhysiofuseError(
@@ -81,9 +87,13 @@ class Cutter:
         if not (periods := sorted(set(self._periods(whole, labels)), key=lambda period: period.place)):
             yield Skipped(whole.name, "none of its events is a trial")
         whole, is_epoched = self._without_classes_named_bad(whole), bool(whole.epoch_onsets)
+        baselines = _Baselines(whole, self._is_baseline)
         block, reach, slack = "", -float("inf"), max([0.05, *(1 / s.sfreq for s in whole.signals.values())])
         for number, (start, duration, label, place) in enumerate(periods):
-            name = f"{whole.id}#{number + 1}" if whole.epoch_onsets else whole.id + f"@{start:.9g}" * bool(start)
+            if whole.epoch_onsets:
+                name = f"{whole.id}#{number + 1}"
+            else:
+                name = whole.id if start == zero else f"{whole.id}@{round(start - zero, 6):.9g}"
             if number and start == periods[number - 1].start:
                 raise PhysiofuseError(
                     f"{whole.name} has two different events at {start:g} s that are trials. Name one in data.events."
@@ -92,7 +102,7 @@ class Cutter:
                 yield Skipped(replace(whole, id=name).name, "its period reaches beyond the recording")
                 continue
             block, reach = block if place < reach - 1e-3 else name, max(reach, place + duration)
-            about: Any = {"id": name, "label": label, "block": block, **self._baseline(whole, start)}
+            about: Any = {"id": name, "label": label, "block": block, **baselines.before(start)}
             take = whole.crop if is_epoched else whole.cut  # what lies beside an epoch did not come before or after it
             yield replace(take(max(start, 0), duration), **about, onset=whole.onset + place)
 
@@ -139,14 +149,29 @@ class Cutter:
     def _is_baseline(self, event: Event) -> bool:
         return self.baseline is not None and _is_called(event.text, self.baseline)
 
-    def _baseline(self, whole: Trial, before: float) -> dict[str, Any]:
-        """The last one up to `before`, or else the first. One without a duration lasts until the next event."""
-        if not (marks := list(filter(self._is_baseline, whole.events))):
+
+class _Baselines:
+    """The resting periods that a recording's events mark. One without a duration lasts until the next event."""
+
+    def __init__(self, whole: Trial, is_baseline: Callable[[Event], bool]) -> None:
+        self.whole, self.periods = whole, list[tuple[float, float]]()
+        marks = sorted(filter(is_baseline, whole.events))
+        onsets = [*sorted(event.onset for event in whole.events if not event.is_bad), whole.duration] if marks else []
+        for mark in marks:
+            following = onsets[bisect_right(onsets, mark.onset + _SHORTEST_S, hi=len(onsets) - 1)]
+            stop = mark.onset + mark.duration if mark.duration >= _SHORTEST_S else following
+            if stop > 0:
+                self.periods.append((max(mark.onset, 0), stop))
+        self.was_not_recorded = bool(marks) and not self.periods
+
+    def before(self, start: float) -> dict[str, Any]:
+        """The fields that a trial takes from the last rest that began by `start`, or else from the first."""
+        if self.was_not_recorded:
+            return {"notes": (*self.whole.notes, "its baseline ended before the recording began, so it has none")}
+        if not self.periods:
             return {}
-        mark = next((event for event in reversed(marks) if event.onset <= before), marks[0])
-        later = (e.onset for e in whole.events if e.onset > mark.onset + _SHORTEST_S and not e.is_bad)
-        duration = mark.duration if mark.duration >= _SHORTEST_S else min(later, default=whole.duration) - mark.onset
-        rest = whole.crop(max(mark.onset, 0), duration)
+        onset, stop = self.periods[max(0, bisect_right(self.periods, start, key=lambda period: period[0]) - 1)]
+        rest = self.whole.crop(onset, stop - onset)
         return {"baseline": rest.signals, "baseline_events": rest.events}
 
 

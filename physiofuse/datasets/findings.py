@@ -15,7 +15,7 @@ from physiofuse.support.errors import PhysiofuseError, listed
 class Findings:
     """Notes with the trials that they concern, what was left out, and doubts about the whole set.
 
-    Notes that differ only in their seconds count as one.
+    Notes that differ only in their seconds, rates or numbers of samples count as one.
     """
 
     notes: dict[str, dict[str, str]] = field(default_factory=lambda: defaultdict(dict))
@@ -37,7 +37,7 @@ class Findings:
 
     def add(self, trial: str, notes: Iterable[str]) -> None:
         for note in dict.fromkeys(notes):
-            self.notes[re.sub(r"[\d.e+]+ s\b", "", note)].setdefault(trial, note)
+            self.notes[re.sub(r"[\d.e+]+ (s|Hz|samples)\b", "", note)].setdefault(trial, note)
 
     def sentences(self) -> list[str]:
         def who(names: Sequence[str]) -> str:

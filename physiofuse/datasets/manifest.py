@@ -19,7 +19,7 @@ from physiofuse.datasets.traces import read_trace
 from physiofuse.io.recording import read_recording
 from physiofuse.signals.channels import MODALITIES, unused_overrides
 from physiofuse.signals.contents import Event
-from physiofuse.signals.trial import Signal, Trial
+from physiofuse.signals.trial import Signal, Trial, side_by_side
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.settings import UserPath
 
@@ -190,8 +190,6 @@ class Manifest(Evented):
 
     def _merge(self, entry: Entry, signals: dict[str, Signal], more: dict[str, Signal]) -> None:
         """Add one device's signals. Two devices may share a modality if their channels differ."""
-        from physiofuse.signals.filters import resample
-
         for modality, signal in more.items():
             if (known := signals.get(modality)) is not None:
                 twice = [name for name in signal.channels if name in known.channels]
@@ -202,8 +200,5 @@ class Manifest(Evented):
                         f"trial {entry.trial} of subject {entry.subject} already has {modality} {listed(twice, 4)}."
                     )
                     raise self._error(entry, f"{problem} Give this row a trial of its own, or a modality.")
-                sfreq = max(known.sfreq, signal.sfreq)
-                parts = [resample(part.data, part.sfreq, sfreq) for part in (known, signal)]
-                data = np.concatenate([part[:, : min(p.shape[1] for p in parts)] for part in parts])
-                signal = Signal(data, sfreq, known.channels + signal.channels, known.unit)
+                signal = side_by_side(known, signal)
             signals[modality] = signal

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 
@@ -36,6 +37,7 @@ class Clocks:
         self.rule, self.folder, self.whole = rule, folder, whole
         self.known: dict[tuple[Path, Path], Correction | PhysiofuseError] = {}
         self._placed = lru_cache(maxsize=16)(placed)
+        self._moved = lru_cache(maxsize=16)(_with_events_moved)
         self.new: list[Correction] = []
         self.notes: dict[tuple[Path, Path], tuple[str, ...]] = {}
 
@@ -60,8 +62,7 @@ class Clocks:
     def moved(self, first: Entry, entry: Entry, recording: Trial) -> Trial:
         """`recording` with its events at their times in the first file."""
         found = self._correction(first, entry)
-        events = (e._replace(onset=found.offset + e.onset * (1 + found.drift_ppm / 1e6)) for e in recording.events)
-        return replace(recording, events=tuple(events))
+        return self._moved(recording, found.offset, found.drift_ppm)
 
     def _correction(self, first: Entry, entry: Entry) -> Correction:
         pair = first.path, entry.path
@@ -84,11 +85,38 @@ class Clocks:
             match = sync(reference, other)
             self.notes[first.path, entry.path] = match.notes
             return Correction(entry.subject, names[0], names[1], match.offset, match.drift_ppm, match.matched)
-        if reference.start_time is None or other.start_time is None:
-            path = first.path if reference.start_time is None else entry.path
+        offset = _start(entry, other) - _start(first, reference)
+        pairs = ((first, reference), (entry, other))
+        unzoned = [each.path for each, recording in pairs if not (recording.start_has_zone or each.time_zone)]
+        if len(unzoned) == 1 and _may_be_a_zone(offset):
             raise PhysiofuseError(
-                f"{shown(path)} states no start time, which data.sync=clock needs. Try data.sync=signals."
+                f"{names[1]} starts {offset / 3600:+.2f} h from {names[0]}, and {shown(unzoned[0])} states no time "
+                "zone. Add a time_zone column, such as Europe/Berlin, or UTC if that difference is real."
             )
-        return Correction(
-            entry.subject, names[0], names[1], other.start_time - reference.start_time, 0.0, "start times"
+        return Correction(entry.subject, names[0], names[1], offset, 0.0, "start times")
+
+
+def _with_events_moved(recording: Trial, offset: float, drift_ppm: float) -> Trial:
+    events = (event._replace(onset=offset + event.onset * (1 + drift_ppm / 1e6)) for event in recording.events)
+    return replace(recording, events=tuple(events))
+
+
+def _start(entry: Entry, recording: Trial) -> float:
+    """In Unix seconds. A row's `time_zone` applies only to a file that states none."""
+    if recording.start_time is None:
+        raise PhysiofuseError(
+            f"{shown(entry.path)} states no start time, which data.sync=clock needs. Try data.sync=signals."
         )
+    if recording.start_has_zone or entry.time_zone is None:
+        return recording.start_time
+    return datetime.fromtimestamp(recording.start_time, UTC).replace(tzinfo=entry.time_zone).timestamp()
+
+
+def _may_be_a_zone(offset_s: float) -> bool:
+    """Whether two starts lie whole hours apart, to within the minutes that it takes to start two devices.
+
+    The zones that lie half an hour off are all over 3 hours from UTC.
+    """
+    hours = abs(offset_s) / 3600
+    step = 1 if hours < 3.25 else 0.5
+    return 0.5 < hours < 14.5 and abs(hours - step * round(hours / step)) <= 0.25

@@ -7,11 +7,14 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from pathlib import Path
 
 from physiofuse.io.recording import TEXT_SUFFIXES
 from physiofuse.io.stream import Text
 from physiofuse.io.table import Row, Table, column_key, find_header, read_table
+from physiofuse.io.text import spelling_key
+from physiofuse.io.timestamps import time_zone
 from physiofuse.signals.channels import modality_name
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.ordering import natural_key
@@ -37,6 +40,7 @@ class Entry:
     sfreq: float | None
     modality: str | None
     baseline: tuple[float, float] | None
+    time_zone: tzinfo | None
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -92,9 +96,12 @@ def read_listing(
     _check_spellings(table, "subject", table.rows)
     if not rated:
         _check_spellings(table, column, table.rows)
-    for subject in {row["subject"] for row in table.rows}:
-        for name in ("session", "trial"):
-            _check_spellings(table, name, (row for row in table.rows if row["subject"] == subject))
+    by_subject = defaultdict(list)
+    for row in table.rows:
+        by_subject[row["subject"]].append(row)
+    for own_rows in by_subject.values():
+        _check_spellings(table, "session", own_rows)
+        _check_spellings(table, "trial", own_rows)
 
     timed = {entry.path for entry in entries if "onset" in numbers[entry.line]}
     placed = {each.key for each in entries if one_clock and each.trial and "onset" in numbers[each.line]}
@@ -156,6 +163,7 @@ def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], colu
         raise table.error(row, "a baseline needs both baseline_onset and baseline_duration. Add the other.")
     try:
         modality = modality_name(row["modality"]) if row["modality"] else None
+        zone = time_zone(row["time_zone"] or row["timezone"]) if row["time_zone"] or row["timezone"] else None
     except PhysiofuseError as error:
         raise table.error(row, str(error)) from None
     return Entry(
@@ -172,6 +180,7 @@ def _entry(folder: Path, table: Table, row: Row, numbers: dict[str, float], colu
         sfreq=numbers.get("sfreq"),
         modality=modality,
         baseline=(numbers["baseline_onset"], numbers["baseline_duration"]) if "baseline_onset" in numbers else None,
+        time_zone=zone,
     )
 
 
@@ -197,10 +206,7 @@ def _check_spellings(table: Table, column: str, rows: Iterable[Row]) -> None:
     """`01` and `1`, or `Rest` and `rest`, may be one thing or two. Only the user knows."""
     seen: dict[str, Row] = {}
     for row in rows:
-        key = re.sub(
-            r"(?<![\d.])0+(?=\d)|(?<=\d)[.,]0+$|[ _]", "", row[column].casefold().rstrip(".,;:") or row[column]
-        )
-        if (other := seen.setdefault(key, row))[column] != row[column]:
+        if (other := seen.setdefault(spelling_key(row[column]), row))[column] != row[column]:
             raise table.error(
                 row,
                 f"{column} {row[column]!r} looks like {other[column]!r} on line {other.line}. "

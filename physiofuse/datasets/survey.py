@@ -1,8 +1,9 @@
 """What a stream of trials holds, for `physiofuse inspect`."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import median
 
 from physiofuse.datasets.base import Item, Skipped
 from physiofuse.datasets.findings import Copies, Findings
@@ -15,12 +16,13 @@ from physiofuse.support.progress import track
 
 @dataclass
 class Recorded:
-    """One modality over all trials. `channels` counts the trials that have each."""
+    """One modality over all trials. `channels` counts the trials that have each. The rest is by the trial's name."""
 
     channels: Counter[str] = field(default_factory=Counter)
-    rates: set[float] = field(default_factory=set)
-    units: set[str] = field(default_factory=set)
-    durations: list[float] = field(default_factory=list)
+    montages: dict[str, frozenset[str]] = field(default_factory=dict)
+    rates: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    durations: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass
@@ -38,8 +40,12 @@ class Survey:
     first: Trial | None = None
 
 
+_LEAST_TO_COMPARE, _RARE, _NAMED = 8, 0.1, 3
+
+
 def survey(items: Iterable[Item]) -> Survey:
     found, findings, copies = Survey(), Findings(), Copies()
+    names = []
     for trial in track(items, "Reading trials"):
         if not isinstance(trial, Trial):
             findings.record(trial)
@@ -51,6 +57,7 @@ def survey(items: Iterable[Item]) -> Survey:
             found.problems.append(str(error))
             found.failures.append(str(error))
         found.trials += 1
+        names.append(trial.name)
         found.first = found.first or trial
         found.devices.update(filter(None, trial.device.split(" + ")))
         found.events.update(event.text for event in trial.events)
@@ -61,27 +68,56 @@ def survey(items: Iterable[Item]) -> Survey:
         for name, signal in trial.signals.items():
             modality = found.modalities[name]
             modality.channels.update(signal.channels)
-            modality.rates.add(signal.sfreq)
-            modality.units.add(signal.unit)
-            modality.durations.append(signal.duration)
+            modality.montages[trial.name] = frozenset(signal.channels)
+            modality.rates[trial.name], modality.units[trial.name] = signal.sfreq, signal.unit
+            modality.durations[trial.name] = signal.duration
             repaired = repair(signal, name)
             beats = beat_notes(repaired.signal, name) if repaired.signal else []
             findings.add(trial.name, [*repaired.notes, *screened(signal, name)[1], *beats])
 
-    found.problems += [*findings.cautions, *findings.sentences(), *copies.between_subjects[:5]]
+    found.problems += [*findings.cautions, *copies.between_subjects[:5]]
     for name, modality in found.modalities.items():
-        if absent := found.trials - len(modality.durations):
-            found.problems.append(f"{name} is missing from {absent} of {found.trials} trials")
-        patchy = [channel for channel, count in modality.channels.items() if count < len(modality.durations)]
-        if patchy:
-            found.problems.append(f"{name} {listed(patchy)}: missing from some trials")
-        if len(modality.units) > 1:
-            found.problems.append(f"{name} comes in units that cannot be converted into one")
-    if not found.modalities and not found.failures:
-        name = found.first.name if found.first else "the data"
-        found.failures.append(
-            f"There is no signal to use in {name}. If a channel above is one, name it with --channel NAME=KIND."
-        )
+        found.problems += _odd_ones(name, modality, names)
     if len(found.classes) == 1:
         found.problems.append("there is only one class, and training needs two")
+    found.problems += findings.sentences()
+    if not found.modalities and not found.failures:
+        if found.first:
+            found.problems.append(f"{found.first.name} has no signal")
+            found.failures.append(
+                f"There is no signal to use in {found.first.name}. If a channel above is one, name it with "
+                "--channel NAME=KIND."
+            )
+        else:
+            found.problems.append("no recording was found")
+            found.failures.append("There is no signal to use in the data. Check its path and its settings.")
     return found
+
+
+def _odd_ones(name: str, modality: Recorded, trials: Sequence[str]) -> list[str]:
+    """A sentence for each way in which some `trials` differ from the rest in one modality."""
+    problems = []
+    if absent := [trial for trial in trials if trial not in modality.durations]:
+        is_rare = 2 * len(absent) > len(trials)
+        who = f"only in {listed(modality.durations, _NAMED)}" if is_rare else listed(absent, _NAMED)
+        problems.append(f"{name} is missing from {len(absent)} of {len(trials)} trials: {who}")
+    if patchy := [channel for channel, count in modality.channels.items() if count < len(modality.durations)]:
+        who = listed(_unusual(modality.montages), _NAMED)
+        problems.append(f"{name} {listed(patchy)}: missing from some trials; the channels differ in {who}")
+    if odd := _unusual(modality.units):
+        problems.append(f"{name} comes in units that cannot be converted into one: {listed(odd, _NAMED)}")
+    if len(modality.durations) < _LEAST_TO_COMPARE:
+        return problems
+    for what, unit, values, factor in (("rate", "Hz", modality.rates, 1.02), ("length", "s", modality.durations, 2.0)):
+        usual = median(values.values())
+        odd = [
+            f"{trial} ({value:g})" for trial, value in values.items() if not usual / factor <= value <= usual * factor
+        ]
+        if 0 < len(odd) <= max(1, _RARE * len(values)):
+            problems.append(f"{name}'s {what} is {usual:g} {unit} in most, but not in {listed(odd, _NAMED)}")
+    return problems
+
+
+def _unusual(by_trial: Mapping[str, Hashable]) -> list[str]:
+    ((commonest, _),) = Counter(by_trial.values()).most_common(1)
+    return [trial for trial, value in by_trial.items() if value != commonest]

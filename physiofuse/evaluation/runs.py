@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from filelock import FileLock, Timeout
 
 from physiofuse.evaluation.scoring import Scoring, with_fold_facts
 from physiofuse.evaluation.tasks import Task, task_of
 from physiofuse.io.guard import RUN_FILES
 from physiofuse.io.output import read_csv, write_csv, write_json
 from physiofuse.support.errors import PhysiofuseError, cannot_write, first_line, listed, shown
+from physiofuse.support.locks import take_if_free
 
 FORMAT_VERSION = 3
 
@@ -144,14 +144,17 @@ def claim(folder: Path) -> Iterator[Workspace]:
         raise PhysiofuseError(f"{shown(folder)} already holds {listed(taken)}. Choose another hydra.run.dir.")
     try:
         workspace.root.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(workspace.root / "lock").acquire(timeout=0)
-    except Timeout:
-        raise PhysiofuseError(f"Another run is working in {shown(folder)}. Choose another hydra.run.dir.") from None
+        lock = take_if_free(workspace.root / "lease")
     except OSError as error:
         raise cannot_write(folder, error) from None
+    if lock is None:
+        raise PhysiofuseError(
+            f"Another run is working in {shown(folder)}. Choose another hydra.run.dir. "
+            "If that run was killed on another node, wait two minutes."
+        )
     try:
-        with lock:
-            yield workspace
+        yield workspace
     finally:
+        lock.release()
         if (folder / "metrics.json").exists() or not (folder / "config.yaml").exists():
             shutil.rmtree(workspace.root, ignore_errors=True)

@@ -67,7 +67,10 @@ class Protocol(Settings):
         return self.name in ("within_subject", "cross_session", "window_kfold")
 
     def splits(self, table: pd.DataFrame, seed: int) -> list[Split]:
-        """Split a table with `subject, trial, start, target`. Every row is a test row exactly once."""
+        """Split a table with `subject, trial, start, target`. Every row is a test row exactly once.
+
+        The exception is a subject who has a single session under `cross_session`, and is left out.
+        """
         if self.name == "none":
             return []
         if self.unit == "dataset" and ("dataset" not in table or table["dataset"].nunique() < 2):
@@ -79,8 +82,10 @@ class Protocol(Settings):
             raise PhysiofuseError(
                 "protocol=cross_session needs sessions, and the data names none", remedy="Add a session column"
             )
-        groups, splits = group_codes(table, self.unit), []
+        groups, splits, left_out = group_codes(table, self.unit), [], self._with_one_session(table)
         for number, (subject, rows) in enumerate(self._pools(table)):
+            if subject in left_out:
+                continue
             units = np.unique(groups[rows])
             folds = self._fold_count(len(units), subject, _overlaps(table.iloc[rows]))
             if not self.name.startswith("leave_one"):
@@ -103,6 +108,13 @@ class Protocol(Settings):
             )
             for number, (subject, rows) in enumerate(self._pools(table))
         ]
+
+    def _with_one_session(self, table: pd.DataFrame) -> list[str]:
+        """The subjects whom `cross_session` cannot score, if it can score others."""
+        if self.unit != "session" or "session" not in table:
+            return []
+        sessions = table.groupby("subject")["session"].nunique()
+        return natural_order(sessions.index[sessions < 2]) if sessions.max() > 1 else []
 
     def _pools(self, table: pd.DataFrame) -> list[tuple[str | None, np.ndarray]]:
         if not self.per_subject:
@@ -179,6 +191,8 @@ class Protocol(Settings):
         if not self.splits_subjects:
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]
+        if left_out := self._with_one_session(table):
+            notes.append(f"Left out of the score, for having only one session: subject {listed(left_out)}.")
         if labelled and self.unit == "trial" and _labels_follow_recordings(table) and not labels_follow_sessions(table):
             notes.append(
                 "Each recording has one label, and these folds split recordings, so a model may score by recognising "

@@ -1,19 +1,19 @@
 """The `parallel` keys: models one after another, side by side on this machine, or as a SLURM job array."""
 
 import os
-import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Lock
 from typing import Any, Literal, TypeVar
 
 import torch
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, StrictBool
 
+from physiofuse.experiments import slurm
 from physiofuse.experiments.workers import Failure, Guarded, enter, warm_up
 from physiofuse.support.errors import PhysiofuseError, counted, first_line, listed, require, shown
 from physiofuse.support.progress import bar, log
@@ -38,7 +38,8 @@ class Parallel(Settings):
     gpus: NonNegativeInt | None = None
     cpus: PositiveInt | None = None
     mem_gb: PositiveFloat | None = None
-    sbatch: dict[str, str] | None = None
+    sbatch: dict[str, StrictBool | str] | None = None
+    setup: tuple[str, ...] | None = None
 
     @contextmanager
     def workers(self, trainer: Trainer, folder: Path, how_to_resume: str) -> Iterator["Workers"]:
@@ -177,9 +178,9 @@ class _JobArray(Workers):
             "slurm_partition": own.partition,
             "slurm_account": own.account,
             "slurm_array_parallelism": own.jobs,
-            "slurm_additional_parameters": own.sbatch,
+            "slurm_setup": list(own.setup or ()),
         }
-        executor.update_parameters(**{key: value for key, value in options.items() if value})
+        executor.update_parameters(**slurm.with_options(options, own.sbatch or {}))
         return executor
 
     def as_finished(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[tuple[str, Any]]:
@@ -189,32 +190,24 @@ class _JobArray(Workers):
         size = (self.settings.jobs or 1) if is_local else _LARGEST_ARRAY  # the local executor starts all at once
         for some in (names[first : first + size] for first in range(0, len(names), size)):
             try:
-                with _outside_any_job():
+                with slurm.outside_any_job():
                     self.submitted = self.executor().submit_array([Guarded(tasks[name]) for name in some])
             except RuntimeError as error:
                 raise PhysiofuseError(
                     f"SLURM refused the jobs: {first_line(error)}. Check the parallel keys."
                 ) from None
-            for job in as_completed(self.submitted, poll_frequency=0.2 if is_local else 2):
-                try:
-                    result = job.result()
-                except RuntimeError:
-                    result = Failure(f"job {job.job_id} ended as {job.state}; see {shown(job.paths.stderr)}")
-                yield some[self.submitted.index(job)], result
+            ended = as_completed(self.submitted, poll_frequency=0.2) if is_local else slurm.as_ended(self.submitted)
+            for job in ended:
+                yield some[self.submitted.index(job)], self._result(job)
             self.submitted = []
+
+    def _result(self, job: Any) -> Any:
+        if job.paths.result_pickle.exists():
+            with suppress(RuntimeError):
+                return job.result()
+        job.cancel(check=False)  # or it might run on later, unattended
+        return Failure(f"job {job.job_id} ended as {job.state}; see {shown(job.paths.stderr)}")
 
     def close(self) -> None:
         for job in self.submitted:
             job.cancel(check=False)
-
-
-@contextmanager
-def _outside_any_job() -> Iterator[None]:
-    """A job that is submitted from another would inherit its cores and memory, which clash with its own."""
-    from submitit.helpers import clean_env
-
-    chosen = r"SBATCH_|SLURM_(CONF|CLUSTERS|JWT)|SUBMITIT_PREEMPT"
-    kept = {name: value for name, value in os.environ.items() if re.match(chosen, name)}
-    with clean_env() if "SLURM_JOB_ID" in os.environ else nullcontext():
-        os.environ.update(kept)
-        yield

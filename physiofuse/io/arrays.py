@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 import pickle
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from physiofuse.io.limits import check_samples, check_size
+from physiofuse.io.limits import BoundedReader, check_samples, check_size
 from physiofuse.support.errors import PhysiofuseError, first_line, listed, shown
 
 _MAX_BYTES = 2_000_000_000
@@ -69,17 +68,10 @@ def _from_pickle(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
         items = content.items() if isinstance(content, dict) else ()
         return next((value for key, value in items if key in (name, name.encode())), None)
 
-    with _Bounded(io.FileIO(path)) as file:
+    with BoundedReader(io.FileIO(path)) as file:
         content = _Unpickler(path, file).load()
     found = {name: reduce(within, name.split("/"), content) for name in names}
     return {name: value.array for name, value in found.items() if isinstance(value, _Array)}
-
-
-class _Bounded(io.BufferedReader):
-    """Asks for no more memory than the file could fill."""
-
-    def read(self, size: int | None = -1) -> bytes:
-        return super().read(min(size, os.fstat(self.fileno()).st_size) if size and size > 2**16 else size)
 
 
 def _text(value: Any) -> str:
@@ -124,7 +116,7 @@ class _Unpickler(pickle._Unpickler):
 
     dispatch: ClassVar[dict[int, Any]] = dict(pickle._Unpickler.dispatch)
 
-    def __init__(self, path: Path, file: _Bounded) -> None:
+    def __init__(self, path: Path, file: BoundedReader) -> None:
         self.path = path
         super().__init__(file, encoding="bytes")
 

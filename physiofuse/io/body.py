@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from physiofuse.io.clock import Clock, UnusableTimes, read_clock
 from physiofuse.io.header import Header
 from physiofuse.io.limits import check_samples
 from physiofuse.io.stream import Text
 from physiofuse.io.text import clean
-from physiofuse.io.timestamps import Clock, read_clock, unwrap
+from physiofuse.io.timestamps import since_1970, unwrap
 from physiofuse.signals.contents import Event
 
 
@@ -20,8 +21,9 @@ from physiofuse.signals.contents import Event
 class Body:
     """`numbers` has the columns that hold numbers, by place, and `words` the filled cells of those asked for, by row.
 
-    `dated` are the columns that held dates or times of day, now seconds. `keyed` are the `Key=` lines between the
-    rows, each with the row that follows it. `skipped` are the lines that are no rows.
+    `dated` are the columns that held dates or times of day, now seconds, and `zoned` the ones of them that named a
+    time zone. `keyed` are the `Key=` lines between the rows, each with the row that follows it. `skipped` are the lines
+    that are no rows.
     """
 
     text: Text
@@ -30,6 +32,7 @@ class Body:
     numbers: dict[int, np.ndarray] = field(default_factory=dict)
     words: dict[int, pd.Series] = field(default_factory=dict)
     dated: set[int] = field(default_factory=set)
+    zoned: set[int] = field(default_factory=set)
     keyed: list[tuple[int, str]] = field(default_factory=list)
     skipped: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
@@ -91,11 +94,16 @@ class Body:
         seconds = times if place in self.dated or unit_s == 1 else (times - times[0]) * unit_s
         try:
             clock = read_clock(seconds, **options)
-        except ValueError as error:
+        except UnusableTimes as error:
             remedy = "If a spreadsheet has rounded it, use the file as it was exported"
-            raise self.text.error(f"{name} does not advance", self.line(error.args[0]), remedy) from None
+            if "pace" in str(error):
+                remedy = "Split the file into parts of one rate each"
+            raise self.text.error(f"{name} {error}", self.line(error.row), remedy) from None
         check_samples(self.text.path, clock.length * max(1, len(self.numbers)))
-        return replace(clock, start=float(times[0]) * (1.0 if place in self.dated else unit_s))
+        if place in self.dated:
+            return replace(clock, start=float(times[0]), has_zone=place in self.zoned)
+        start, has_zone = since_1970(float(times[0]), unit_s)
+        return replace(clock, start=start, has_zone=has_zone)
 
     def marks(self, place: int, clock: Clock) -> list[Event]:
         """An event for each stretch of rows with the same text. Stretches of 0 or -1 are none."""

@@ -103,3 +103,16 @@ def own_samples(samples: np.ndarray) -> tuple[np.ndarray, int]:
     filled = np.flatnonzero(np.isfinite(samples))
     stride = int(np.gcd.reduce(np.diff(filled))) if len(filled) >= 10 else 1
     return (samples[filled[0] % stride :: stride], stride) if stride > 1 else (samples, 1)
+
+
+def held_for(columns: Sequence[np.ndarray]) -> int:
+    """For how many rows a slower sensor repeats each of its samples, if it does so exactly. Else 1."""
+    changes = []
+    for values in columns:
+        if np.count_nonzero(np.diff(np.flatnonzero(np.abs(np.diff(values[:1000])) > 0)) == 1):
+            return 1  # spares a pass over all
+        changes.append(np.flatnonzero(np.abs(np.diff(values)) > 0))
+    rows = np.unique(np.concatenate(changes))
+    is_unbroken = np.diff(np.searchsorted(np.flatnonzero(np.isnan(columns[0])), rows)) == 0
+    stride = int(np.gcd.reduce(np.diff(rows)[is_unbroken])) if is_unbroken.sum() >= _LEAST_ROWS else 1
+    return stride if len(rows) * stride > 0.3 * len(columns[0]) else 1

@@ -17,11 +17,12 @@ import numpy as np
 
 from physiofuse.io.limits import check_samples
 from physiofuse.signals.channels import Channel, is_trigger
-from physiofuse.signals.contents import Contents, Event, status_events
+from physiofuse.signals.contents import Contents, Event, status_events, with_seams
 from physiofuse.signals.units import field_text
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 _BLOCK_BYTES = 30_000_000
+_NEW_EPOCH = 1 << 16  # the bit of Status that BioSemi raises where it goes on after a pause
 
 
 def is_edf(start: bytes) -> bool:
@@ -196,7 +197,31 @@ def read_edf(path: Path) -> Contents:
         events += status_events(channel.samples, channel.sfreq) if is_trigger(channel.name) else []
     if not channels:
         file.notes.append("it holds annotations and no signal, as a hypnogram does")
-    return Contents(channels, file.notes, file.start_time(), sorted(events), "BDF" if file.width == 3 else "EDF")
+    _drop_padding(file, channels)
+    contents = Contents(channels, file.notes, file.start_time(), sorted(events), "BDF" if file.width == 3 else "EDF")
+    status = next((channel for channel in channels if channel.name == "Status" and file.width == 3), None)
+    if status is None:
+        return contents
+    rises = np.flatnonzero(np.diff(status.samples.astype(np.int32) & _NEW_EPOCH) > 0) + 1
+    return with_seams(contents, (rises[rises > status.sfreq] / status.sfreq).tolist())
+
+
+def _drop_padding(file: EdfFile, channels: list[Channel]) -> None:
+    """Many writers fill the last record up with zeros. Those become NaN, in place."""
+    signals = [(own, channel) for own, channel in zip(file.channels, channels, strict=True) if not is_trigger(own.name)]
+    lengths = []
+    for own, channel in signals:
+        if own.sfreq < 32 or len(channel.samples) < 2 * own.per_record:
+            continue
+        last, before = channel.samples[-own.per_record :], channel.samples[-2 * own.per_record : -own.per_record]
+        count = int(np.argmax(last[::-1] != last[-1]))
+        is_zero = own.digital(len(own) - 1)[0] == 0 or abs(last[-1]) <= np.diff(np.unique(last)).min(initial=np.inf)
+        if np.mean(np.diff(before) == 0) < 0.2:  # a quiet channel repeats values by itself
+            lengths.append(count / own.sfreq if is_zero and count >= 8 else 0.0)
+    if lengths and min(lengths) > 0:
+        for own, channel in signals:
+            channel.samples[len(own) - round(min(lengths) * own.sfreq) :] = np.nan
+        file.notes.append(f"its last record is filled up with {min(lengths):.2g} s of zeros, which count as missing")
 
 
 def _text(field: str) -> str:

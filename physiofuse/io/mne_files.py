@@ -16,7 +16,8 @@ from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 _NAMES = {".vhdr": "BrainVision", ".ahdr": "BrainVision", ".set": "EEGLAB", ".cnt": "Neuroscan", ".hdr": "NIRx"}
 _NAMES |= {".fif": "FIF", ".snirf": "SNIRF", ".gdf": "GDF", ".mff": "EGI", ".ds": "CTF", ".lay": "Persyst"}
-_NAMES |= dict.fromkeys((".eeg", ".mefd", ".nxe", ".bin", ".data", ".sqd", ".con", ".nedf", ".asc", ".ns3"), "MNE")
+_NAMES |= {".asc": "EyeLink"}
+_NAMES |= dict.fromkeys((".eeg", ".mefd", ".nxe", ".bin", ".data", ".sqd", ".con", ".nedf", ".ns3"), "MNE")
 _NAMES |= dict.fromkeys((".dap", ".rs3", ".cdt", ".dpa", ".cef"), "Curry")
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".wl1": ".hdr", ".wl2": ".hdr", ".dat": ".dap"}
 
@@ -49,7 +50,7 @@ def read_raw(path: Path, name: object = None) -> Any:
     import mne
 
     with _naming_damage(name or path):
-        raw = _neuroscan(path) if path.suffix.lower() == ".cnt" else mne.io.read_raw(path)
+        raw = {".cnt": _neuroscan, ".asc": _eyelink}.get(path.suffix.lower(), mne.io.read_raw)(path)
         check_samples(name or path, int(raw.n_times) * len(raw.ch_names))
         return raw.load_data()
 
@@ -79,22 +80,35 @@ def _epochs(path: Path, name: object) -> Any:
 
 
 def _neuroscan(path: Path) -> Any:
-    """Where the header leaves the size of a sample open, the upper halves of 32-bit samples give them away."""
+    """Nothing states the size of a sample, and bytes may lie between the last sample and the table of events."""
     import mne
 
     with path.open("rb") as file:
         head = file.read(900)
-        count, end = int.from_bytes(head[370:372], "little"), int.from_bytes(head[886:890], "little")
-        file.seek(start := 900 + 75 * count)
-        body = file.read(max(0, min(end - start, 400_000)))
+        channels = int.from_bytes(head[370:372], "little")
+        samples, end = (int.from_bytes(head[place : place + 4], "little") for place in (864, 886))
+        file.seek(start := 900 + 75 * channels)
+        body = file.read(max(0, min(end - start, 2_000_000)))
     if head.startswith((b"RIFF", b"RF64")):
         return mne.io.read_raw_ant(path)
-    try:
+    if path.stat().st_size >= 2e9 or end > path.stat().st_size:  # the table's place has overflowed
         return mne.io.read_raw_cnt(path)
-    except RuntimeError:
-        low, high = np.frombuffer(body[: len(body) // 4 * 4], "<i2").reshape(-1, 2).T.astype(float)
-        is_wide = (end - start) % (4 * count) == 0 and high.std() < low.std() / 20
-        return mne.io.read_raw_cnt(path, data_format="int32" if is_wide else "int16", recompute_n_samples=True)
+    # The upper halves of 32-bit samples hardly change from one sample to the next.
+    halves = np.frombuffer(body[: len(body) // (4 * channels) * 4 * channels], "<i2").reshape(-1, channels, 2)
+    low, high = np.median(np.abs(np.diff(halves.astype(float), axis=0)).mean(axis=0), axis=0)
+    width = 4 if high < low / 20 or end - start == 4 * channels * samples else 2
+    is_count_right = 0.5 * (end - start) < width * channels * samples <= end - start
+    return mne.io.read_raw_cnt(path, data_format=f"int{8 * width}", recompute_n_samples=not is_count_right)
+
+
+def _eyelink(path: Path) -> Any:
+    """A blink is missing from the pupil alone, so it must not mark the other devices' signals as bad."""
+    import mne
+
+    raw = mne.io.read_raw_eyelink(path)
+    if "BAD_blink" in raw.annotations.description:
+        raw.annotations.rename({"BAD_blink": "blink"})
+    return raw
 
 
 @contextmanager

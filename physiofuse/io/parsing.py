@@ -16,7 +16,7 @@ from physiofuse.io.body import Body
 from physiofuse.io.header import MISSING, Header
 from physiofuse.io.stream import Text
 from physiofuse.io.text import clean, decimal_mark, is_comment, is_empty, to_number
-from physiofuse.io.timestamps import parse_times
+from physiofuse.io.timestamps import names_a_zone, parse_times
 from physiofuse.support.errors import first_line
 
 _KEYED = re.compile(r'\s*"?[A-Za-z][A-Za-z ]*=')
@@ -168,6 +168,8 @@ class _Reader:
         elif place in self.times and (seconds := parse_times(column)) is not None:
             values = seconds
             self.body.dated.add(place)
+            if names_a_zone(str(column.iloc[0])):
+                self.body.zoned.add(place)
         else:
             values = self._from_text(place, column, lines)
         return values

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import cast
 
 from physiofuse.io import devices
 from physiofuse.io.archives import Place, Zipped, on_disk, visible
 from physiofuse.io.delimited import read_delimited
 from physiofuse.io.devices import biopac, embrace_plus, wfdb, xdf
 from physiofuse.io.edf import is_edf, read_edf
+from physiofuse.io.limits import check_rates
 from physiofuse.io.mne_files import main_file, nirx_header, read_with_mne
 from physiofuse.io.stream import Text
 from physiofuse.signals.contents import Contents
@@ -19,8 +21,10 @@ from physiofuse.support.errors import PhysiofuseError, listed, shown
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".tab")
 EDF_SUFFIXES = (".edf", ".bdf")
+_MNE_FOLDERS = (".mff", ".ds", ".mefd")
 _NO_RECORDING = re.compile(
-    r"(?i)(licen[cs]e|readme|info|changes|participants)(\.\w+)?|.*(\.(json|md|pdf|png|jpg|ini|db)|_(events|channels|scans)\.tsv)"
+    r"(?i)(licen[cs]e|readme|info|signalsinfo|changes|participants)(\.\w+)?|"
+    r".*(\.(json|md|pdf|png|jpg|ini|db|info)|_(events|channels|scans)\.tsv)"
 )
 
 
@@ -57,6 +61,7 @@ def read_contents(path: Place, sfreq: float | None = None, encoding: str | None 
         raise PhysiofuseError(
             f"Memory ran out while reading {shown(path)}. Split the recording, or use a machine with more."
         ) from None
+    check_rates(path, [channel.sfreq for channel in found.channels if len(channel.samples)])
     if sfreq and found.device != "text" and all(abs(channel.sfreq / sfreq - 1) > 0.01 for channel in found.channels):
         return replace(found, notes=[*found.notes, f"the file states its own rate, so sfreq={sfreq:g} was not used"])
     return found
@@ -81,7 +86,8 @@ def _read_file(path: Place, sfreq: float | None, encoding: str | None) -> Conten
     ):
         with on_disk(path.parent, [path.name]) as folder:
             return read(folder / path.name)
-    if main := main_file(path):
+    is_plain_text = suffix == ".asc" and not re.search(rb"(?m)^(\*\*|MSG\s|START\s)", start)  # else an EyeLink's
+    if not is_plain_text and (main := main_file(path)):
         stem = "" if main.suffix.lower() == ".hdr" else main.name.partition(".")[0]
         with on_disk(main.parent, _named(main.parent, stem)) as folder:
             return read_with_mne(folder / main.name, main)
@@ -100,7 +106,7 @@ def _named(folder: Place, stem: str) -> Iterator[str]:
 
 def _read_folder(folder: Place, sfreq: float | None, encoding: str | None) -> Contents:
     """A device's folder, or one with a single recording. Archives often wrap theirs in others."""
-    if isinstance(folder, Path) and folder.suffix.lower() in (".mff", ".ds", ".mefd"):
+    if isinstance(folder, Path) and folder.suffix.lower() in _MNE_FOLDERS:
         return read_with_mne(folder, folder)
     if found := devices.read_folder(folder, encoding):
         return found
@@ -120,6 +126,21 @@ def _read_folder(folder: Place, sfreq: float | None, encoding: str | None) -> Co
         f"{shown(folder)} is a folder of no known device, and holds {held}. "
         "Give a recording in it, or a manifest that lists them."
     )
+
+
+def recordings_below(folder: Path) -> list[Path]:
+    """The recordings at any depth of a folder. A device's folder is one recording, and so is a file with companions."""
+    if not folder.is_dir() or folder.suffix.lower() in _MNE_FOLDERS or devices.is_folder(folder) or nirx_header(folder):
+        return [folder]
+    children = [child for child in visible(folder) if not _NO_RECORDING.fullmatch(child.name)]
+    records = {child.stem for child in children if child.suffix == ".hea"}
+    found: list[Path] = []
+    for child in cast("list[Path]", children):
+        if child.is_dir():
+            found += [] if child.is_symlink() else recordings_below(child)
+        elif child.suffix == ".hea" or child.stem not in records:
+            found.append(cast("Path", main_file(child) or child))
+    return list(dict.fromkeys(found))
 
 
 def existing(path: str | PathLike[str]) -> Path:

@@ -132,3 +132,8 @@ def to_number(cell: str, mark: str | None) -> float:
     if "_" in cell or (mark is None and "," in cell):
         raise ValueError(cell)
     return float(cell.replace(",", "."))
+
+
+def spelling_key(name: str) -> str:
+    """What names share that may be one thing spelled in two ways, as `01` and `1`, or `Rest` and `rest`."""
+    return re.sub(r"(?<![\d.])0+(?=\d)|(?<=\d)[.,]0+$|[ _]", "", name.casefold().rstrip(".,;:") or name)

@@ -22,6 +22,18 @@ def heart_measures(signal: Signal, modality: str, spans: Spans, interpolate: boo
         beats = replace(
             beats, times=r_peaks(signal.data[beats.row], signal.sfreq, beats.times, interpolate=interpolate)
         )
+    return _variability(beats, spans)
+
+
+def interval_measures(intervals: np.ndarray, duration: float, spans: Spans) -> tuple[Columns, np.ndarray]:
+    """As `heart_measures`, from a device's own beat intervals: their `(n, 2)` starts and stops in seconds."""
+    is_after_gap = intervals[:, 0] - np.concatenate([[-np.inf], intervals[:-1, 1]]) > 1e-3
+    is_kept = np.stack([is_after_gap, np.ones(len(intervals), bool)], axis=1)
+    is_stop = np.broadcast_to([False, True], is_kept.shape)
+    return _variability(Beats(intervals[is_kept], is_stop[is_kept][1:], duration), spans)
+
+
+def _variability(beats: Beats, spans: Spans) -> tuple[Columns, np.ndarray]:
     begins, ends, intervals_ms = beats.times[:-1], beats.times[1:], 1000 * beats.intervals
     is_normal = (
         beats.good & beats.steady()[0] & spans.is_good(begins) & spans.is_good(beats.middles) & spans.is_good(ends)

@@ -12,7 +12,7 @@ from physiofuse.datasets.sources import items_of
 from physiofuse.features.examples import segments
 from physiofuse.physiology import body
 from physiofuse.physiology.eeg import eeg_measures
-from physiofuse.physiology.heart import heart_measures, rounding_notes
+from physiofuse.physiology.heart import heart_measures, interval_measures, rounding_notes
 from physiofuse.physiology.spans import LEAST_USABLE, Columns, Spans
 from physiofuse.signals import periods, quality
 from physiofuse.signals.heart import MIN_SFREQ
@@ -120,6 +120,8 @@ def _of_modality(
     signal: Signal, modality: str, spans: Spans, interpolate: bool
 ) -> tuple[Columns, np.ndarray, list[str]]:
     """Its measures, the usable share of each segment, and notes."""
+    if signal.beats is not None:
+        return *interval_measures(signal.beats, signal.duration, spans), []
     measure, unit = _MEASURES.get(modality, (None, None))
     screened, notes = quality.screened(signal, modality)
     repaired = repair(screened, modality, most_missing=1)

@@ -50,7 +50,8 @@ _WORDS_ON_REQUEST = {
 }
 _AUX = re.compile(r"aux_[a-z0-9][a-z0-9_]{0,39}")
 # The second kind could be anything, unless one of the first stands beside it.
-_LEAD, _LEAD_BESIDE = re.compile(r"(lead[ _]?)?(i{2,3}|mli{1,3}|av[rlf]|mcl\d)|lead[ _]?i", re.I), re.compile(r"I|V\d?")
+_LEAD = re.compile(r"(lead[ _]?)?(i{2,3}|mli{1,3}|av[rlf]|mcl\d)|lead[ _]?i", re.I)
+_LEAD_BESIDE = re.compile(r"I|V[\dXYZ]?", re.I)
 _NOT_A_SIGNAL = (
     r"status|stim?|stimulus|trig(ger)?s?|markers?|events?|annotations?|labels?|index|counter|samples?|"
     r"time|timestamps?|gyro[xyz]?|battery|not used|digital|analog|unnamed|"
@@ -88,13 +89,17 @@ Modality = Annotated[str, AfterValidator(modality_name)]
 
 @dataclass(frozen=True)
 class Channel:
-    """One channel as a file holds it. `kind` is the modality that the file itself declares, if any."""
+    """One channel as a file holds it. `kind` is the modality that the file itself declares, if any.
+
+    `beats` are as for `Signal`.
+    """
 
     name: str
     samples: np.ndarray
     sfreq: float
     unit: str = ""
     kind: str | None = None
+    beats: np.ndarray | None = None
 
 
 @dataclass(frozen=True)

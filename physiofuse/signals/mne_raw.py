@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 
 from physiofuse.signals.channels import BAD, IGNORE, Channel
-from physiofuse.signals.contents import Contents, Event, status_events
+from physiofuse.signals.contents import Contents, Event, status_events, with_seams
 from physiofuse.signals.haemoglobin import haemoglobin
 from physiofuse.signals.units import UNKNOWN, UNSCALED, field_text, parse_unit
 from physiofuse.support.errors import PhysiofuseError
 
 _UNITS_LINE = re.compile(r"\n?Units: (\{.*\})\Z")
 _MNE_KINDS = {"eog": "eog", "emg": "emg", "ecg": "ecg", "gsr": "eda", "resp": "resp", "temperature": "temp"}
+_MNE_KINDS |= {"pupil": "pupil", "eyegaze": IGNORE}
+_SEAM = re.compile(r"((bad|edge) )?boundary|new segment/?", re.I)  # as MNE, EEGLAB and BrainVision mark one
 _MNE_KINDS |= dict.fromkeys(("hbo", "hbr", "fnirs_od", "fnirs_cw_amplitude"), "fnirs")
 _MNE_KINDS |= dict.fromkeys(("stim", "mag", "grad"), IGNORE)
 
@@ -45,6 +47,8 @@ def mne_channels(raw: Any) -> list[Channel]:
         unit = str(recorded.get(info["ch_name"], unit))
         if kind in ("hbo", "hbr"):
             samples, unit = samples * 1e6, "uM"
+        elif kind == "pupil":
+            samples = np.where(samples > 0, samples, np.nan)  # a blink
         # Readers call any channel EEG by default, so only a position makes that a statement.
         placed = kind == "eeg" and np.isfinite(info["loc"][:3]).all() and info["loc"][:3].any()
         modality = BAD if info["ch_name"] in raw.info["bads"] else "eeg" if placed else _MNE_KINDS.get(kind)
@@ -90,7 +94,8 @@ def mne_contents(source: Any) -> Contents:
         return _epoch_contents(source)
     raw, notes = haemoglobin(source)
     start = raw.info["meas_date"]
-    return Contents(mne_channels(raw), notes, start and start.timestamp() + raw.first_time, mne_events(raw), "MNE")
+    contents = Contents(mne_channels(raw), notes, start and start.timestamp() + raw.first_time, mne_events(raw), "MNE")
+    return with_seams(contents, (event.onset for event in contents.events if _SEAM.fullmatch(event.text)))
 
 
 def mne_events(raw: Any) -> list[Event]:

@@ -10,6 +10,11 @@ from physiofuse.signals.units import COUNTS, UNKNOWN, parse_unit
 
 # The spread within a second, in uV.
 _LEAST_UV, _MOST_UV = 0.01, {"eeg": 2_000, "eog": 10_000, "emg": 20_000, "ecg": 20_000}
+_CLEANED = re.compile(r"\b(clean(ed)?|[lhb]pf|bsf|decon)\b|(?<!un)filter|smooth")
+_COMPUTED = re.compile(
+    r"differenti|integr|rectif|phasic|tonic|expression|calculat|envelope|\b(rms|amplitude|height|rvt|symmetry)\b|"
+    r"^emg activity"
+)
 
 
 def unit_notes(modality: str, data: np.ndarray, sfreq: float, unit: str) -> list[str]:
@@ -46,6 +51,20 @@ def unit_notes(modality: str, data: np.ndarray, sfreq: float, unit: str) -> list
     if modality == "hr" and (highest := np.nanmax(data)) > 260:
         return [f"hr reaches {highest:,.0f}, which no heart gives: the sensor probably counted noise or movement"]
     return []
+
+
+def derived(channels: Sequence[Channel]) -> set[int]:
+    """The `id` of those channels of one modality that software computed from another, as `EDA_Tonic` from `EDA_Raw`.
+
+    Without the recorded channel, a cleaned copy stands for it.
+    """
+
+    def rank(channel: Channel) -> int:
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]", " ", channel.name).lower()
+        return 2 if _COMPUTED.search(words) else 1 if _CLEANED.search(words) else 0
+
+    best = min(map(rank, channels), default=0)
+    return {id(channel) for channel in channels if rank(channel) > best}
 
 
 def repeats(channels: Sequence[Channel]) -> set[int]:

@@ -28,6 +28,9 @@ def screened(signal: Signal, modality: str) -> tuple[Signal, list[str]]:
         seconds = 20 if modality == "resp" else _STUCK_S
         stuck = (np.diff(data, axis=1, prepend=data[:, :1]) == 0).all(axis=0, keepdims=True)
         wrong, cause = np.broadcast_to(_lasting(stuck, signal.sfreq, seconds), data.shape), "a constant value"
+        if len(data) > 1 and data.size:  # one electrode may sit at the amplifier's limit while the others go on
+            least, most = np.fmin.reduce(data, axis=1, keepdims=True), np.fmax.reduce(data, axis=1, keepdims=True)
+            wrong = wrong | _lasting(((data == least) | (data == most)) & (least < most), signal.sfreq, seconds)
     else:
         return signal, []
     if not wrong.any():

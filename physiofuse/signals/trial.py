@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,14 +13,17 @@ from physiofuse.signals.channels import (
     MODALITIES,
     REPEAT,
     UNRECOGNISED,
+    Channel,
+    Verdict,
     in_order,
     modality_name,
+    modality_of,
     recognise,
     unused_overrides,
 )
-from physiofuse.signals.contents import Contents, Event
+from physiofuse.signals.contents import Contents, Event, Events
 from physiofuse.signals.mne_raw import mne_contents
-from physiofuse.signals.plausibility import repeats, unit_notes
+from physiofuse.signals.plausibility import derived, repeats, unit_notes
 from physiofuse.signals.units import UNKNOWN, normalise
 from physiofuse.support.errors import PhysiofuseError, listed, span_of
 
@@ -44,6 +47,8 @@ class Signal:
     unit: str = UNKNOWN
     origin: Origin | None = field(default=None, init=False, repr=False)
     """Set by `cut` alone, so a signal that is changed in any way forgets it."""
+    beats: np.ndarray | None = field(default=None, init=False, repr=False)
+    """For a heart rate that was read from beat intervals: their `(n, 2)` starts and stops, in seconds."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.ascontiguousarray(np.atleast_2d(self.data), dtype=np.float32))
@@ -68,7 +73,17 @@ class Signal:
         """The part from `start`, in seconds."""
         first = round(start * self.sfreq)
         last = None if duration is None else first + round(duration * self.sfreq)
-        return replace(self, data=self.data[:, first:last])
+        part = replace(self, data=self.data[:, first:last])
+        if self.beats is None:
+            return part
+        inside = slice(*np.searchsorted(self.beats[:, 1], [start, start + part.duration + 1 / self.sfreq]))
+        return part.with_beats(self.beats[inside] - start)
+
+    def with_beats(self, beats: np.ndarray | None) -> "Signal":
+        """A copy that has these `beats`."""
+        copy = replace(self)
+        object.__setattr__(copy, "beats", beats)
+        return copy
 
     def cut(self, start: float, duration: float | None, bad: np.ndarray) -> "Signal":
         """As `crop`, but the part keeps its `origin`. `bad` are this signal's bad periods, `(n, 2)` in seconds."""
@@ -109,7 +124,8 @@ class Trial:
     `dataset` names the study that it comes from, where several are pooled.
     Trials that overlap in time share a `block`, which no split divides.
 
-    `start_time` is time 0 in Unix seconds, where the file states it; one without a time zone is taken as UTC.
+    `start_time` is time 0 in Unix seconds, where the file states it. Without `start_has_zone`, the file gave a time
+    on the wall, which is taken as UTC.
     `onset` is the seconds of its recording that came before the trial. `order` ranks a subject's recordings in
     time, for a source that does not yield them so. `device` and `epoch_onsets` are as in `Contents`.
     """
@@ -132,8 +148,10 @@ class Trial:
     device: str = ""
     epoch_onsets: tuple[float, ...] = ()
     baseline_events: tuple[Event, ...] = ()
+    start_has_zone: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "events", self._indexed_events())
         for part in ("signals", "baseline"):
             object.__setattr__(self, part, {modality_name(m): s for m, s in getattr(self, part).items()})
         for part in ("subject", "id", "label", "session", "dataset"):
@@ -154,12 +172,7 @@ class Trial:
     def crop(self, start: float, duration: float | None = None) -> "Trial":
         """The period from `start`, in seconds, with the events that begin in it, and what is bad of it."""
         stop = np.inf if duration is None else start + duration
-        events = [
-            Event(start, e.onset + e.duration - start, e.text)
-            for e in self.events
-            if e.is_bad and e.onset < start < e.onset + e.duration
-        ]
-        events += [event for event in self.events if start <= event.onset < stop]
+        events = self._indexed_events().between(start, stop) if self.events else []
         return replace(
             self,
             signals={modality: signal.crop(start, duration) for modality, signal in self.signals.items()},
@@ -178,8 +191,11 @@ class Trial:
 
     def bad_periods(self) -> np.ndarray:
         """The `(n, 2)` starts and stops of what is annotated as bad."""
-        marks = self.events[len(self.epoch_onsets) :]
-        return np.reshape([(e.onset, e.onset + e.duration) for e in marks if e.is_bad and e.duration], (-1, 2))
+        numbers, periods = self._indexed_events().bad
+        return periods[numbers >= len(self.epoch_onsets)]
+
+    def _indexed_events(self) -> Events:
+        return self.events if isinstance(self.events, Events) else Events(self.events)
 
     def rest(self) -> "Trial":
         """The baseline as a trial, which is its own baseline."""
@@ -241,10 +257,8 @@ def assemble(
     groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = defaultdict(dict)
     channels = contents.channels
     verdicts = recognise(channels, modality=modality, overrides=overrides)
-    if repeated := repeats(
-        [channel for channel, verdict in zip(channels, verdicts, strict=True) if verdict.modality == "eda"]
-    ):
-        channels = [replace(channel, kind=REPEAT) if id(channel) in repeated else channel for channel in channels]
+    if copies := _copies(channels, verdicts):
+        channels = [replace(channel, kind=REPEAT) if id(channel) in copies else channel for channel in channels]
         verdicts = recognise(channels, modality=modality, overrides=overrides)
     for channel, verdict in zip(channels, verdicts, strict=True):
         if verdict.modality is None:
@@ -268,7 +282,14 @@ def assemble(
         for row, samples in zip(data, rows, strict=True):
             row[: len(samples)], row[len(samples) :] = samples, np.nan  # two streams need not end together
         notes += unit_notes(kind, data, sfreq, unit)
-        signals[kind] = Signal(data, sfreq, tuple(group), unit)
+        beats = next((each.beats for each in channels if each.beats is not None and each.name in group), None)
+        signals[kind] = Signal(data, sfreq, tuple(group), unit).with_beats(beats)
+        is_bare_column = len(channels) == 1 and not modality_of(channels[0].name)
+        if kind == "hr" and is_bare_column and 300 < np.nanmedian(data) < 2500:
+            raise PhysiofuseError(
+                f"recording {name} holds values of about {np.nanmedian(data):.0f}, which are no heart rate. If they "
+                "are the intervals between beats, put the header RR (ms) above them."
+            )
     for reason, names in left_out.items():
         remedy = "; name their modality with the channels setting" if reason == UNRECOGNISED else ""
         if reason:  # none is given for the other modalities when one was asked for
@@ -276,5 +297,25 @@ def assemble(
     notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
     if seconds := sum(event.duration for event in contents.events[len(contents.epoch_onsets) :] if event.is_bad):
         notes.append(f"{span_of(seconds)} are annotated as bad")
-    about: Any = {key: getattr(contents, key) for key in ("start_time", "device", "epoch_onsets")}
+    about: Any = {key: getattr(contents, key) for key in ("start_time", "start_has_zone", "device", "epoch_onsets")}
     return Trial(signals, id=name, notes=tuple(notes), events=tuple(contents.events), **about)
+
+
+def _copies(channels: Sequence[Channel], verdicts: Sequence[Verdict]) -> set[int]:
+    """The `id` of each channel that only repeats a sensor that another channel has."""
+    by_modality = defaultdict(list)
+    for channel, verdict in zip(channels, verdicts, strict=True):
+        if verdict.modality in MODALITIES:
+            by_modality[verdict.modality].append(channel)
+    copies = {copy for group in by_modality.values() for copy in derived(group)}
+    return copies | repeats([channel for channel in by_modality["eda"] if id(channel) not in copies])
+
+
+def side_by_side(first: Signal, second: Signal) -> Signal:
+    """The channels of two devices as one signal, at the higher rate, for as long as both last."""
+    from physiofuse.signals.filters import resample
+
+    sfreq = max(first.sfreq, second.sfreq)
+    parts = [resample(part.data, part.sfreq, sfreq) for part in (first, second)]
+    data = np.concatenate([part[:, : min(each.shape[1] for each in parts)] for part in parts])
+    return Signal(data, sfreq, first.channels + second.channels, first.unit)

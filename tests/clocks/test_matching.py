@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from benchmarks.bidmc import CLEAR
 from benchmarks.clocks import errors
 from physiofuse import PhysiofuseError, Signal, Trial, report, sync
+from physiofuse.clocks.search import chunks
 from physiofuse.signals.filters import smooth
 from tests.bodies import beat_times, wave
 from tests.support import named, noise, write_edf
@@ -50,10 +51,15 @@ def test_like_is_matched_with_like_and_gaps_do_no_harm():
         (pulse(0, 0, beats=beat_times(400, seed=1)), "two people"),
         (pulse(500, 0), "no overlap"),
         (pulse(0, 0, beats=np.where(BEATS > 190, BEATS - 0.3, BEATS)), "lost samples"),
+        (pulse(0, 0, 400, beats=np.where(BEATS > 88, BEATS - 10, BEATS)[(BEATS < 88) | (BEATS > 98)]), "lost samples"),
+        (
+            pulse(0, 0, 400, beats=np.delete(np.where(BEATS[130] < BEATS, BEATS - np.diff(BEATS)[130], BEATS), 131)),
+            "lost samples",
+        ),
         (Trial({"bvp": noise(0, ["BVP"], 100)}), "fewer than 25 clear beats"),
         (Trial({"eeg": noise(0)}), "has ecg, and .* has eeg: nothing to match"),
     ],
-    ids=["stranger", "later", "a step", "noise", "nothing shared"],
+    ids=["stranger", "later", "a step", "an early loss", "one beat lost", "noise", "nothing shared"],
 )
 def test_it_refuses_and_says_why(other, message):
     with pytest.raises(PhysiofuseError, match=message):
@@ -116,3 +122,9 @@ def test_real_pulses_are_placed_and_strangers_refused(real_data):
     table = errors(real_data / "bidmc.zip")
     assert (table.loc[list(CLEAR), "worst"] <= 0.05).sum() >= 8
     assert ((table["raw"] > 2).sum(), table["stranger"].sum() <= 1) == (0, True)
+
+
+def test_long_recordings_are_searched_in_a_bounded_number_of_parts_and_a_short_reference_in_all():
+    hour = 36_000
+    assert len(chunks(20 * hour, 20 * hour, 10)) == len(chunks(200 * hour, 200 * hour, 10)) == 16
+    assert len(chunks(20 * hour, hour // 6, 10)) == 150

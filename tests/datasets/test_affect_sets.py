@@ -6,6 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import physiofuse
 from physiofuse import PhysiofuseError, Trial
@@ -101,3 +102,13 @@ def test_fusion_and_the_classical_model_run_on_each(experiment, data, roots):
     run = physiofuse.train(f"experiment={experiment}", *f"data={data}".split(), *quick)
     assert run.metrics["trial"]["n"] == {"amigos": 20, "dreamer": 16, "wesad": 12}.get(data, 6)
     assert np.isfinite(run.metrics["example"][run.scoring.headline])
+
+
+def test_amigos_resistance_becomes_conductance_with_a_note(tmp_path):
+    samples = np.column_stack([np.ones((1280, 16)), np.full(1280, 200_000.0)])
+    cells = {"joined_data": [samples], "labels_selfassessment": [np.full((1, 12), 7.0)]}
+    savemat(
+        tmp_path / "Data_Preprocessed_P01.mat", {name: replicas.cells(cell, (1, 1)) for name, cell in cells.items()}
+    )
+    trial = next(configure("data=amigos", f"data.root={tmp_path}").data.trials())
+    assert (trial.signals["eda"].data[0, 0], trial.signals["eda"].unit, "ohms" in trial.notes[0]) == (5, "uS", True)

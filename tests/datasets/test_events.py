@@ -245,6 +245,6 @@ def test_a_run_without_the_events_that_hold_its_labels_is_named(study):
 
 
 def test_inspect_says_how_to_name_a_study_with_its_keys(study, cli):
-    assert "data=bids" in cli("inspect", study / "bids")[2]
+    assert all(words in cli("inspect", study / "bids")[1] for words in ("data=bids", "of 4 subjects"))
     assert "data=manifest data.root=" in cli("inspect", study / "files.csv", EVENTS)[2]
     assert "32 trials of 4 subjects" in cli("inspect", "data=manifest", f"data.root={study / 'files.csv'}", EVENTS)[1]

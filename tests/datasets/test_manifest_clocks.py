@@ -59,9 +59,23 @@ def test_a_run_records_each_correction_and_its_model_applies_the_rule(tmp_path):
     assert physiofuse.load(run.folder).predict("trials.csv")["predicted"].tolist() == ["rest"] * 3 + ["task"] * 3
 
 
+def test_a_start_without_a_zone_that_lies_whole_hours_off_needs_its_zone(tmp_path):
+    data, manifest = write_study(tmp_path, start=START - 3600 + 30), tmp_path / "trials.csv"
+    with pytest.raises(PhysiofuseError, match=r"z0\.edf states no time zone. Add a time_zone column"):
+        trials(*data, "data.sync=clock")
+    header, *lines = manifest.read_text().splitlines()
+    for zone in ("Africa/Lagos", "UTC+1", "+01:00"):  # in every row: the E4's own time has a zone already
+        manifest.write_text("\n".join([f"{header},time_zone", *(f"{line},{zone}" for line in lines)]))
+        rest, task = (trial.signals["eda"].data for trial in trials(*data, "data.sync=clock"))
+        assert (rest.max() < 2.2, task.min() > 4.8) == (True, True)
+    manifest.write_text(manifest.read_text().replace("+01:00", "Berlin"))
+    with pytest.raises(PhysiofuseError, match="line 2: 'Berlin' is no time zone"):
+        trials(*data, "data.sync=clock")
+
+
 def test_clocks_that_cannot_be_right_are_errors(tmp_path):
-    data, manifest = write_study(tmp_path, start=START + 3600), tmp_path / "trials.csv"
-    with pytest.raises(PhysiofuseError, match=r"line 3: by start times.*covers 3600.0 to.*time zones"):
+    data, manifest = write_study(tmp_path, start=START + 1500), tmp_path / "trials.csv"
+    with pytest.raises(PhysiofuseError, match=r"line 3: by start times.*covers 1500.0 to.*time zones"):
         trials(*data, "data.sync=clock")
     manifest.write_text(manifest.read_text().replace("e4_0,s0,1,,,", "e4_0,s0,1,,40,"))
     with pytest.raises(PhysiofuseError, match="line 3: its onset differs"):

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from physiofuse import PhysiofuseError
 from physiofuse.evaluation.splits import Protocol
+from tests.support import configure
 
 HELD_OUT = {
     "subject_kfold": ["subject"],
@@ -53,3 +54,12 @@ def test_folds_do_not_depend_on_the_order_of_rows():
 def test_too_few_subjects_say_what_to_set():
     with pytest.raises(PhysiofuseError, match=r"at least 5 subjects, and the data has 3\. Set protocol\.folds=3"):
         Protocol(name="subject_kfold", folds=5, validation=0.2, train_subjects=None).splits(table(3), 0)
+
+
+def test_cross_session_leaves_out_a_subject_who_came_once_and_says_so():
+    visits = [(subject, session) for subject in "abc" for session in "12" if (subject, session) != ("b", "2")]
+    table = pd.DataFrame(visits * 4, columns=["subject", "session"]).assign(trial=list(map(str, range(20))), start=0.0)
+    table["target"] = np.arange(20) // 5 % 2
+    protocol = configure("protocol=cross_session").protocol
+    assert [split.subject for split in protocol.splits(table, 0)] == ["a", "a", "c", "c"]
+    assert "only one session: subject b." in " ".join(protocol.notes(table))

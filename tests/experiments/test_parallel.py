@@ -5,6 +5,7 @@ import subprocess
 import time
 from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pandas as pd
@@ -157,6 +158,47 @@ def test_the_batch_script_asks_for_an_array_in_sbatchs_own_words(cli, tmp_path, 
     assert expected.items() <= asked.items()
     assert set(asked) - set(expected) == {"job-name", "output", "error", "wckey"}
     assert "%A_%a" in asked["output"]
+
+
+@pytest.mark.parametrize(
+    ("option", "asked", "dropped"),
+    [
+        ("exclusive=true", "--exclusive", None),
+        ("gpus-per-node=a100:1", "--gpus-per-node=a100:1", "--gpus-per-node=1"),
+        ("gres=gpu:2", "--gres=gpu:2", "--gpus-per-node=1"),
+        ("mem_per_cpu=4G", "--mem-per-cpu=4G", "--mem=16GB"),
+    ],
+)
+def test_an_sbatch_option_replaces_the_default_that_it_clashes_with(option, asked, dropped, tmp_path, monkeypatch):
+    stand_ins(tmp_path, monkeypatch, sbatch='cp "$1" script.sh; exit 1')
+    config = configure("parallel=slurm", f"+parallel.sbatch.{option}", "parallel.setup=['module load cuda']")
+    with pytest.raises(PhysiofuseError, match="refused"), config.parallel.workers(config.trainer, tmp_path, "") as jobs:
+        list(jobs.run({"fold 0": int}, "Folds"))
+    lines = Path("script.sh").read_text().replace("#SBATCH ", "").splitlines()
+    assert (lines.count(asked), dropped in lines, "module load cuda" in lines) == (1, False, True)
+
+
+def test_a_job_is_awaited_while_it_is_queued_and_is_cancelled_once_it_has_vanished(tmp_path, monkeypatch):
+    queue = 'echo >> asked; [ "$(wc -l < asked)" -gt 5 ] || echo 7'  # as if suspended, and then pre-empted for good
+    programs = {"sbatch": "echo Submitted batch job 7", "sacct": "exit 1", "scancel": "touch cancelled"}
+    stand_ins(tmp_path, monkeypatch, squeue=queue, **programs)
+    now = [0.0]
+    clock = SimpleNamespace(monotonic=lambda: now[0], sleep=lambda seconds: now.append(now.pop() + seconds))
+    monkeypatch.setattr("physiofuse.experiments.slurm.time", clock)
+    config = configure("parallel=slurm")
+    with (
+        pytest.raises(PhysiofuseError, match="job 7 ended"),
+        config.parallel.workers(config.trainer, tmp_path, "") as jobs,
+    ):
+        list(jobs.run({"fold 0": int}, "Folds"))
+    assert (250 < now[0] < 330, Path("cancelled").exists()) == (True, True)
+
+
+def stand_ins(folder, monkeypatch, **programs):
+    for name, body in {"srun": "", **programs}.items():
+        (folder / name).write_text(f"#!/bin/sh\n{body}\n")
+        (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
 
 
 @pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="reads Linux's list of mapped files")

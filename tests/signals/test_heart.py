@@ -99,7 +99,7 @@ def test_a_loose_lead_is_noted_by_inspect_train_and_a_stored_model_and_is_still_
     ):
         status, out, err = cli("predict", model, "0.edf")
         assert (status, note in err, len(out.splitlines()) > 2) == (0, True, True)
-    for experiment, modality in (("aligned_fusion", "ecg"), ("baseline/logreg", "hr"), ("recurrence_network", "hr")):
+    for experiment, modality in (("aligned_fusion", "ecg"), ("baseline/logreg", "hr"), ("recurrence_network", "ecg")):
         metrics = physiofuse.train(f"experiment={experiment}", *data, "refit=false").metrics
         assert (metrics["data"]["masked"][modality], metrics["trial"]["n"]) == (0.25, 4)
         assert any(note in text for text in metrics["data"]["notes"])

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import optuna
-from filelock import FileLock, Timeout
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.trial import TrialState
 
 from physiofuse.evaluation.runs import Differences
 from physiofuse.io.output import write_text
 from physiofuse.support.errors import PhysiofuseError, listed, shown
+from physiofuse.support.locks import lock_at, take_if_free
 from physiofuse.training.loop import derive_seed
 
 FORMAT_VERSION = 2
@@ -24,7 +24,7 @@ class _JournalLock:
     """Optuna takes this before each write. Its own lock would outlive a killed worker for half a minute."""
 
     def __init__(self, folder: Path) -> None:
-        self.lock, self.journal = FileLock(folder / ".locks" / "journal"), folder / "study.log"
+        self.lock, self.journal = lock_at(folder / ".locks" / "journal.lease"), folder / "study.log"
 
     def acquire(self) -> bool:
         """Also drops the half line that a full disk leaves, which the next entry would be appended to."""
@@ -83,7 +83,7 @@ class SharedStudy:
     ) -> None:
         self.folder, self.seed, self.study = folder, seed, open_study(folder)
         self.study.pruner = optuna.pruners.MedianPruner(n_startup_trials=4) if prune else optuna.pruners.NopPruner()
-        self.turn = FileLock(folder / ".locks" / "turn")
+        self.turn = lock_at(folder / ".locks" / "turn.lease")
         with self.turn:
             if "identity" not in self.study.user_attrs:
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
@@ -104,7 +104,7 @@ class SharedStudy:
             if self.started() < budget and "winner" not in self.study.user_attrs:
                 self.study.sampler = optuna.samplers.TPESampler(seed=derive_seed(self.seed, len(self.study.trials)))
                 trial = self.study.ask()
-                lock = self._lock(trial.number)
+                lock = lock_at(self._lock_file(trial.number))
                 lock.acquire()
         try:
             yield trial
@@ -120,15 +120,17 @@ class SharedStudy:
         """Also fails the trials of dead workers, and queues their settings again. Call it holding `turn`."""
         alive = False
         for trial in self.study.get_trials(states=[TrialState.RUNNING]):
-            try:
-                with self._lock(trial.number).acquire(timeout=0):
-                    if self.study.trials[trial.number].state == TrialState.RUNNING:
-                        optuna.Trial(self.study, trial._trial_id).set_user_attr("interrupted", True)
-                        self.study.tell(trial.number, state=TrialState.FAIL)
-                        self.study.enqueue_trial(trial.params)
-            except Timeout:
+            if (lock := take_if_free(self._lock_file(trial.number))) is None:
                 alive = True
+                continue
+            try:
+                if self.study.trials[trial.number].state == TrialState.RUNNING:
+                    optuna.Trial(self.study, trial._trial_id).set_user_attr("interrupted", True)
+                    self.study.tell(trial.number, state=TrialState.FAIL)
+                    self.study.enqueue_trial(trial.params)
+            finally:
+                lock.release()
         return alive
 
-    def _lock(self, number: int) -> FileLock:
-        return FileLock(self.folder / ".locks" / f"trial_{number}")
+    def _lock_file(self, number: int) -> Path:
+        return self.folder / ".locks" / f"trial_{number}.lease"

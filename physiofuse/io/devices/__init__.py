@@ -5,6 +5,7 @@ from physiofuse.io.devices import (
     bids_physio,
     biopac,
     biosppy,
+    bitbrain,
     embrace_plus,
     emotibit,
     emotiv,
@@ -12,6 +13,8 @@ from physiofuse.io.devices import (
     imotions,
     labchart,
     mind_monitor,
+    movesense,
+    neuroelectrics,
     openbci,
     opensignals,
     polar,
@@ -37,8 +40,19 @@ _TEXT = (
 
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
-    """`sfreq` is for the one device whose stated rate a user may overrule."""
-    return next(filter(None, (device.read_text(text) for device in _TEXT)), None) or openbci.read_text(text, sfreq)
+    """`sfreq` is for the devices whose rate a user may overrule."""
+    for device in _TEXT:
+        if found := device.read_text(text):
+            return found
+    for device in (openbci, bitbrain, movesense, neuroelectrics):
+        if found := device.read_text(text, sfreq):
+            return found
+    return None
+
+
+def is_folder(folder: Place) -> bool:
+    """Whether a folder's files are together one recording."""
+    return bool(emotibit.parsed_files(folder, None) or embrace_plus.files_in(folder)) or empatica_e4.is_folder(folder)
 
 
 def read_folder(folder: Place, encoding: str | None) -> Contents | None:

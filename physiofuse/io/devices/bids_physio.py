@@ -3,18 +3,17 @@
 import json
 import math
 import re
-from pathlib import Path
 from typing import Any
 
-from physiofuse.io.archives import Place, visible
+from physiofuse.io.archives import Place
+from physiofuse.io.bids_files import inherited, nearest, read_events
 from physiofuse.io.header import below
 from physiofuse.io.limits import check_size
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
-from physiofuse.io.table import read_table
 from physiofuse.io.text import read_lines, split
 from physiofuse.signals.channels import Channel, is_trigger
-from physiofuse.signals.contents import Contents, Event, coded_events
+from physiofuse.signals.contents import Contents, coded_events
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 NAME = re.compile(r"(.*)_physio\.tsv(\.gz)?")
@@ -46,26 +45,14 @@ def read_text(text: Text) -> Contents | None:
         kind = ("ecg" if is_electrical else "bvp") if name.lower() == "cardiac" else None
         channels.append(Channel(name, body.column(place), sfreq, str(column.get("Units", "")), kind))
         events += coded_events(body.column(place).round(), sfreq) if is_trigger(name) else []
-    run = re.sub(r"_recording-[^_]+", "", text.path.name.partition("_physio")[0])
-    if (listing := text.path.parent / f"{run}_events.tsv").is_file():
+    if listing := nearest(text.path, "events.tsv"):
         events += [event._replace(onset=event.onset - about["StartTime"]) for event in read_events(listing)]
     return Contents(channels, text.notes, None, sorted(events), "BIDS physio")
 
 
 def description(path: Place) -> dict[str, Any] | None:
     """The keys of each JSON file whose entities `path` has. The nearest has the last word."""
-    entities, folders = (
-        set(path.name.partition(".")[0].split("_")),
-        [path.absolute().parent if isinstance(path, Path) else path.parent],
-    )
-    while len(folders) < 4 and not (folders[-1] / "dataset_description.json").is_file():
-        folders.append(folders[-1].parent)
-    files = [
-        file
-        for folder in reversed(folders)
-        for file in sorted(visible(folder), key=lambda file: len(file.name))
-        if file.name.endswith("physio.json") and set(file.stem.split("_")) <= entities
-    ]
+    files = inherited(path, "physio.json")
     about: dict[str, Any] = {"StartTime": 0.0}
     try:
         for file in files:
@@ -80,20 +67,3 @@ def description(path: Place) -> dict[str, Any] | None:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else first_line(error)
         raise PhysiofuseError(f"{shown(file)} does not describe {path.name}: {cause}. Correct it.") from None
     return about if files else None
-
-
-def read_events(path: Place, column: str | None = None) -> list[Event]:
-    """An `_events.tsv`. An event's text is its `column`, by default `trial_type` or else `value`."""
-    if len([line for line in read_lines(path)[0] if line.strip()]) < 2:
-        return []
-    table = read_table(path, ["onset", *filter(None, [column])])
-    times = table.numbers(["onset", "duration"])
-    texts = (
-        next(
-            (row[key] for key in ([column] if column else ["trial_type", "value"]) if row[key] not in ("", "n/a")),
-            "n/a",
-        )
-        for row in table.rows
-    )
-    rows = zip((times[row.line] for row in table.rows), texts, strict=True)
-    return [Event(each["onset"], each.get("duration", 0.0), text) for each, text in rows if "onset" in each]

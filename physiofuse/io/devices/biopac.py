@@ -15,12 +15,11 @@ from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
 from physiofuse.io.text import DELIMITERS, clean, is_empty, split
 from physiofuse.io.timestamps import moment
-from physiofuse.signals.channels import REPEAT, Channel, is_trigger, modality_of
+from physiofuse.signals.channels import REPEAT, Channel, is_trigger
 from physiofuse.signals.contents import Contents, Event, coded_events
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 from physiofuse.support.progress import library_notes
 
-_DERIVED = re.compile(r"filter|differenti|integr|rectif|smooth|phasic|tonic|\brms\b|expression|calculat|envelope", re.I)
 _INTERVAL = re.compile(r"(\d+(?:[.,]\d+)?(?:e-?\d+)?) ?msec/sample", re.I)
 
 
@@ -57,7 +56,8 @@ def read_acq(path: Path) -> Contents:
         for at, m in zip(onsets, marks, strict=True)
         if m.type == "Append" and m.date_created_utc
     )
-    return _contents(channels, notes, next(begun, None), [event for event in events if event.onset >= 0])
+    found = _contents(channels, notes, next(begun, None), [event for event in events if event.onset >= 0])
+    return replace(found, start_has_zone=True)
 
 
 def read_text(text: Text) -> Contents | None:
@@ -116,10 +116,8 @@ def _at_own_rate(channel: Channel, count: int, most: int) -> Channel:
 
 
 def _contents(channels: list[Channel], notes: list[str], start: float | None, events: list[Event]) -> Contents:
-    recorded = {modality_of(each.name, each.unit) for each in channels if not _DERIVED.search(each.name)}
     for number, channel in enumerate(channels):
-        is_repeat = modality_of(channel.name, channel.unit) in recorded or "differenti" in channel.name.lower()
-        if _DERIVED.search(channel.name) and is_repeat:
+        if "differenti" in channel.name.lower():  # no use as the signal, even where that itself is absent
             channels[number] = replace(channel, kind=REPEAT)
         elif is_trigger(channel.name) or channel.name.lower().startswith("digital"):
             events += coded_events(

@@ -20,8 +20,12 @@ def is_file(start: bytes) -> bool:
     return start.startswith(b"Obj\x01")
 
 
+def files_in(folder: Place) -> list[Place]:
+    return [file for file in visible(folder) if file.suffix.lower() == ".avro" and file.is_file()]
+
+
 def read_folder(folder: Place) -> Contents | None:
-    files = [file for file in visible(folder) if file.suffix.lower() == ".avro" and file.is_file()]
+    files = files_in(folder)
     return read(files) if files else None
 
 
@@ -43,9 +47,8 @@ def read(files: Sequence[Place]) -> Contents:
                 f"{shown(file)} is damaged, or no EmbracePlus's raw data: {first_line(error)}. Download it again."
             ) from None
     channels, start = from_one_start([_joined(files[0], parts) for parts in pieces.values()])
-    return Contents(
-        channels, [], start or None, [Event(tag - start, 0.0, "tag") for tag in sorted(tags)], "Empatica EmbracePlus"
-    )
+    events = [Event(tag - start, 0.0, "tag") for tag in sorted(tags)]
+    return Contents(channels, [], start or None, events, "Empatica EmbracePlus", start_has_zone=True)
 
 
 def _records(file: Place) -> Iterator[dict[str, Any]]:

@@ -3,17 +3,19 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from physiofuse.io.archives import Place, visible
+from physiofuse.io.clock import UnusableTimes, read_clock
 from physiofuse.io.header import Header, header_like
 from physiofuse.io.limits import check_samples
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
-from physiofuse.io.text import clean
-from physiofuse.io.timestamps import moment, read_clock, unix_time
+from physiofuse.io.text import clean, read_lines
+from physiofuse.io.timestamps import moment, unix_time
 from physiofuse.signals.channels import IGNORE, REPEAT, Channel
 from physiofuse.signals.contents import Contents, Event, from_one_start
 from physiofuse.signals.units import COUNTS
@@ -26,6 +28,8 @@ _TAGS |= {
 }
 _TAGS |= {tag: (f"TEMP_{tag}", "temp", "degC", 7.5) for tag in ("T1", "TH", "T0")}
 _TAGS |= {f"A{axis}": (f"ACC_{axis.lower()}", "acc", "g", 25.0) for axis in "XYZ"}
+_MARKS = ("UN", "LM")
+_TOLERANCE_S = 0.05  # the sensors have clocks of their own, and must stay in step with each other
 _PACKET = r"^ *(\d+){0} *\d+{0} *(\d+){0} *([A-Z][A-Z0-9%]){0} *\d+{0} *\d+(?:{0}(.*))?$"
 
 Stream = tuple[np.ndarray, np.ndarray]  # seconds, values
@@ -44,13 +48,20 @@ def read_text(text: Text) -> Contents | None:
 
 def read_folder(folder: Place, encoding: str | None) -> Contents | None:
     """The parsed files of one recording."""
-    tagged = [
-        file for file in visible(folder) if re.search(r"(^|_)[A-Z][A-Z0-9%]\.csv(\.gz)?$", file.name) and file.is_file()
-    ]
-    files = [(text, header) for text in (Text(file, encoding) for file in tagged) if (header := _parsed_header(text))]
+    files = parsed_files(folder, encoding)
     if len({_tag(header) for _, header in files}) < len(files):
         raise PhysiofuseError(f"{shown(folder)} holds several EmotiBit recordings. Give each a folder of its own.")
     return _parsed(files) if files else None
+
+
+def parsed_files(folder: Place, encoding: str | None) -> list[tuple[Text, Header]]:
+    """The file of each tag in a folder. The tables that relate the clocks, named with `_TX_`, are not among them."""
+    tagged = [
+        file
+        for file in visible(folder)
+        if re.search(r"(^|_)[A-Z][A-Z0-9%]\.csv(\.gz)?$", file.name) and "_TX_" not in file.name and file.is_file()
+    ]
+    return [(text, header) for text in (Text(file, encoding) for file in tagged) if (header := _parsed_header(text))]
 
 
 def _parsed_header(text: Text) -> Header | None:
@@ -58,6 +69,8 @@ def _parsed_header(text: Text) -> Header | None:
 
 
 def _tag(header: Header) -> str:
+    if "LD" in header.names:  # an LSL marker's text, after its three times
+        return "LM"
     return next((name for name in header.names if re.fullmatch("[A-Z][A-Z0-9%]", name)), header.names[-1])
 
 
@@ -68,22 +81,26 @@ def _parsed(files: list[tuple[Text, Header]]) -> Contents:
         for name in ("LocalTimestamp", "EpochTimestamp", "EmotiBitTimestamp")
         if all(name in h.names for _, h in files)
     )
-    unit_s = 1e-3 if clock == "EmotiBitTimestamp" else 1.0
+    unit_s, device_clock = 1e-3 if clock == "EmotiBitTimestamp" else 1.0, None
     for text, header in files:
-        time, last = header.names.index(clock), header.names.index(tag := _tag(header))
+        time, device, tag = header.names.index(clock), header.names.index("EmotiBitTimestamp"), _tag(header)
         if tag in _TAGS:
-            if (body := read_body(text, header, times=[time], only=[time, last])).count > 1:
+            last = header.names.index(tag)
+            if (body := read_body(text, header, times=[time, device], only={time, device, last})).count > 1:
                 streams[tag] = body.times(time) * unit_s, body.column(last)
-        elif tag == "UN":
-            rows = (line.split(header.delimiter, last) for number, line in text.filled if number >= header.first)
-            body = read_body(text, header, times=[time], only=[time])
-            marks += [
-                (at * unit_s, _note(row[-1], header.delimiter))
-                for at, row in zip(body.column(time), rows, strict=False)
-            ]
+                device_clock = body.times(device) / 1e3, streams[tag][0]
+        elif tag in _MARKS:
+            last = header.names.index("LD" if tag == "LM" else tag)
+            lines = [line for line in read_lines(text.path, text.encoding)[0][header.first :] if re.search(r"\d", line)]
+            stamps = read_body(text, header, times=[device], only=[device]).column(device) / 1e3
+            cells = (line.split(header.delimiter, last)[-1] for line in lines)
+            marks += [(at, _note(note, header.delimiter)) for at, note in zip(stamps, cells, strict=False)]
         else:
             others.append(tag)
-    return _contents(files[0][0], streams, marks, others, 0.0)
+    if device_clock:  # the parser cuts a note's local time to whole seconds, and leaves the device's own time exact
+        ours, local = device_clock
+        marks = [(at + float(np.interp(at, ours, local - ours)), note) for at, note in marks]
+    return replace(_contents(files[0][0], streams, marks, others, 0.0), start_has_zone=True)
 
 
 def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
@@ -99,7 +116,7 @@ def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
             if tag in _TAGS:
                 parts[tag].append(found := _samples(packets, seconds, delimiter, _TAGS[str(tag)][3]))
                 damaged += found[2]
-            elif tag == "UN":
+            elif tag in _MARKS:
                 marks += [(at, _note(note, delimiter)) for at, note in zip(seconds, packets["values"], strict=True)]
             elif tag == "RB" and (begun := moment(packets["values"].iloc[0].strip(delimiter), "%Y-%m-%d_%H-%M-%S-%f")):
                 origin = origin or begun - seconds[0]
@@ -112,7 +129,7 @@ def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
         str(tag): (np.concatenate([p[0] for p in each]), np.concatenate([p[1] for p in each]))
         for tag, each in parts.items()
     }
-    return _contents(text, streams, marks, sorted(tags - {*_TAGS, "UN", "RB"}), origin or 0.0)
+    return _contents(text, streams, marks, sorted(tags - {*_TAGS, *_MARKS, "RB"}), origin or 0.0)
 
 
 def _samples(
@@ -130,8 +147,8 @@ def _samples(
 
 
 def _note(cells: str, delimiter: str) -> str:
-    """A note follows the time at which it was typed."""
-    return clean(re.sub(r"^[\d_-]{19,}\W", "", cells.strip(delimiter + ' "')))
+    """A user's note follows the time at which it was typed, and an LSL marker's text follows `LD`."""
+    return clean(re.sub(r"^[\d_-]{19,}\W|^LR\W.*?\WLD\W", "", cells.strip(delimiter + ' "')))
 
 
 def _contents(
@@ -140,10 +157,12 @@ def _contents(
     parts: list[tuple[Channel, float]] = []
     for tag in (tag for tag in _TAGS if tag in streams and len(streams[tag][0]) > 1):
         (seconds, values), (name, kind, unit, sfreq) = streams[tag], _TAGS[tag]
+        sibling = [channel.sfreq for channel, _ in parts if channel.kind == kind][:1]  # one sensor has one rate
+        nominal, tolerance_s = (sibling, 1.0) if sibling else ([sfreq, 50, 100], _TOLERANCE_S)
         try:
-            clock = read_clock(seconds - seconds[0], nominal=(sfreq, 50, 100), within=0.05, bursts=True)
-        except ValueError:
-            raise text.error(f"the times of {tag} do not advance. Use the file as it was written.") from None
+            clock = read_clock(seconds, nominal=nominal, within=0.05, tolerance_s=tolerance_s, bursts=True)
+        except UnusableTimes as error:
+            raise text.error(f"the time of {tag} {error}. Use the file as it was written.") from None
         check_samples(text.path, 10 * clock.length)
         is_second = kind == "temp" and any(channel.kind == "temp" for channel, _ in parts)
         parts.append((Channel(name, clock.place(values), clock.sfreq, unit, REPEAT if is_second else kind), seconds[0]))

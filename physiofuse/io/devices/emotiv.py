@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from physiofuse.io.clock import Clock
 from physiofuse.io.header import header_like
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
-from physiofuse.io.timestamps import Clock, unix_time
+from physiofuse.io.timestamps import unix_time
 from physiofuse.signals.channels import IGNORE, REPEAT, Channel
 from physiofuse.signals.contents import Contents
 from physiofuse.signals.montage import electrode
@@ -46,7 +47,8 @@ def read_text(text: Text) -> Contents | None:
                 Channel(name, samples, clock.sfreq, "uV" * (kind == "eeg"), kind if len(samples) else kind or IGNORE)
             )
     events = sorted(event for place in marks for event in body.marks(place, clock))
-    return Contents(channels, [*text.notes, *clock.notes], unix_time(clock.start), events, "EmotivPRO")
+    notes = [*text.notes, *clock.notes]
+    return Contents(channels, notes, unix_time(clock.start), events, "EmotivPRO", start_has_zone=clock.has_zone)
 
 
 def _site(name: str) -> bool:

@@ -4,8 +4,9 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from physiofuse.io import beat_lists
 from physiofuse.io.archives import Place, visible
-from physiofuse.io.header import Header
+from physiofuse.io.header import Header, below
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
 from physiofuse.io.text import DELIMITERS, decimal_mark, is_comment, read_lines, split, to_number
@@ -74,13 +75,16 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
     channels, start = from_one_start(
         [(each, part.start_time or 0) for part in parts.values() for each in part.channels]
     )
-    return Contents(channels, notes, start, [Event(tag - start, 0.0, "tag") for tag in tags], "Empatica E4")
+    events = [Event(tag - start, 0.0, "tag") for tag in tags]
+    return Contents(channels, notes, start, events, "Empatica E4", start_has_zone=True)
 
 
 def read_text(text: Text) -> Contents | None:
     """One signal."""
     path, word = text.path, _word(text.path)
     if (head := _head(path, text.head)) is None:
+        if beats := _beat_intervals(text):
+            return beats
         if word in ("IBI", "TAGS") and any(_moment(row[0]) for _, row, _ in _rows(text.head, 1) if row):
             raise PhysiofuseError(f"{shown(path)} lists events, not samples. Give the E4's folder, or its BVP.csv.")
         return None
@@ -93,7 +97,19 @@ def read_text(text: Text) -> Contents | None:
     _, kind, names, unit, factor = _SIGNALS.get(word, unnamed)
     body = read_body(text, replace(head.header, names=list(names)))
     channels = [Channel(name, body.column(n) * factor, head.sfreq, unit, kind) for n, name in enumerate(names)]
-    return Contents(channels, text.notes, head.start, device="Empatica E4")
+    return Contents(channels, text.notes, head.start, device="Empatica E4", start_has_zone=True)
+
+
+def _beat_intervals(text: Text) -> Contents | None:
+    """IBI.csv: the start and `IBI`, then the time and length of each interval that the device trusted."""
+    rows = _rows(text.head, 1)
+    if not rows or len(rows[0][1]) != 2 or rows[0][1][1] != "IBI" or (start := _moment(rows[0][1][0])) is None:
+        return None
+    body = read_body(text, below(text, rows[0][0] + 1, ["time", "IBI"], rows[0][2]), times=[0])
+    if body.count < 2 or (intervals := beat_lists.in_seconds(body.column(1))) is None:
+        raise text.error("it lists fewer than two beat intervals. Give the E4's folder, or its BVP.csv.")
+    rate = beat_lists.heart_rate(text.path, "IBI", intervals, body.times(0))
+    return Contents([rate], text.notes, start, device="Empatica E4", start_has_zone=True)
 
 
 def _files(folder: Place) -> list[Place]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +16,12 @@ from physiofuse.io.text import clean
 from physiofuse.io.timestamps import unix_time
 from physiofuse.signals.channels import IGNORE, REPEAT, Channel, modality_of
 from physiofuse.signals.contents import Contents, Event, from_one_start
+from physiofuse.signals.montage import electrode
 
 _TITLE = re.compile(r"(.+?)\s*(?:\(([^()]*(?:\([^()]*\))?)\))?\s*\(([^()]+)\)")
 _SHIMMER = re.compile(r"\b(CAL|RAW)\b|^(Heart Rate|IBI) (PPG|ECG)")
-_MEASURE = re.compile(r"average|asymmetry|psd|\bhz\b|quality|valid", re.I)
+_MEASURE = re.compile(r"average|asymmetry|psd|\bhz\b|quality|valid|eye_pupil", re.I)
+_RATES = (30, 60, 120, 128, 256, 300)
 _MARKS = ("StimulusName", "SourceStimuliName", "MarkerText", "LiveMarker", "PostMarker", "MarkerName")
 
 
@@ -27,41 +30,87 @@ def read_text(text: Text) -> Contents | None:
         return None
     if not {"EventSource", "Timestamp"} <= set(header.names):
         raise text.error("it is an iMotions export whose columns have been renamed. Use the file as it was exported.")
-    titles = [found.groups("") if (found := _TITLE.fullmatch(name)) else (name, "", "") for name in header.names]
+    titles = list(map(_title, header.names))
     stamp, marks = header.names.index("Timestamp"), [n for n, name in enumerate(header.names) if name in _MARKS]
+    source, recorded = header.names.index("EventSource"), {name for name, _, sensor in titles if sensor == "Raw"}
     sensors, clocks, others = defaultdict(list), {}, []
     for place, (name, _, sensor) in enumerate(titles):
+        is_cleaned_copy = sensor == "Decon" and name in recorded
+        is_signal = _SHIMMER.search(name) or (modality_of(name) and not _MEASURE.search(name))
         if name == "Timestamp CAL":
             clocks[sensor] = place
-        elif "Timestamp" not in name and (_SHIMMER.search(name) or (modality_of(name) and not _MEASURE.search(name))):
+        elif is_signal and "Timestamp" not in name and not is_cleaned_copy:
             sensors[sensor, bool(_SHIMMER.search(name))].append(place)
         elif place not in (stamp, *marks):
-            others.append(Channel(header.names[place], np.empty(0), 1.0, kind=REPEAT if "Hz" in name else IGNORE))
-    used = [stamp, *clocks.values(), *marks, *(place for places in sensors.values() for place in places)]
-    body = read_body(text, header, times=[stamp, *clocks.values()], words=marks, only=used)
-    unit_s, parts = 1.0 if stamp in body.dated else 1e-3, []
-    for (sensor, is_shimmer), places in sensors.items():
-        places = [place for place in places if place in body.numbers and np.isfinite(body.numbers[place]).any()]
-        if not places or (own := body.where_filled(places)).count < 2:
-            continue
-        time = clocks.get(sensor, stamp) if is_shimmer else stamp
-        if time != stamp:  # a row of another sensor may repeat this one's last sample
-            own = own.without(np.flatnonzero(np.diff(own.times(time)) == 0) + 1)
-        clock = own.clock(time, 1e-3, nominal=shimmer.RATES, within=0.001, bursts=time == stamp)
-        channels = [
-            Channel(titles[n][0], clock.place(own.numbers[n]), clock.sfreq, _unit(*titles[n][:2])) for n in places
-        ]
-        if is_shimmer:
-            channels = shimmer.sorted_out(channels)
-        named = (replace(c, name=f"{c.name} ({c.unit})") if c.kind == REPEAT else c for c in channels)
-        parts += [(channel, float(own.times(stamp)[0]) * unit_s) for channel in named]
-        text.notes += clock.notes
+            kind = REPEAT if "Hz" in name or is_cleaned_copy else IGNORE
+            others.append(Channel(header.names[place], np.empty(0), 1.0, kind=kind))
+    used = [stamp, source, *clocks.values(), *marks, *(place for places in sensors.values() for place in places)]
+    body = read_body(text, header, times=[stamp, *clocks.values()], words=[*marks, source], only=used)
+    unit_s, parts, sources = 1.0 if stamp in body.dated else 1e-3, [], _rows_by_source(body, source)
+    for (sensor, is_shimmer), every_place in sensors.items():
+        for own, places in _deliveries(body, every_place, sources):
+            time = clocks.get(sensor, stamp) if is_shimmer else stamp
+            if time != stamp:  # a row of another sensor may repeat this one's last sample
+                own = own.without(np.flatnonzero(np.diff(own.times(time)) == 0) + 1)
+            clock = own.clock(time, 1e-3, nominal=(*shimmer.RATES, *_RATES), within=0.001, bursts=time == stamp)
+            channels = [_channel(titles[place], clock.place(own.numbers[place]), clock.sfreq) for place in places]
+            if is_shimmer:
+                channels = shimmer.sorted_out(channels)
+            named = (replace(c, name=f"{c.name} ({c.unit})") if c.kind == REPEAT else c for c in channels)
+            parts += [(channel, float(own.times(stamp)[0]) * unit_s) for channel in named]
+            text.notes += clock.notes
     channels, start = from_one_start(parts)
     events = sorted(event for place in marks for event in _events(body, place, body.times(stamp) * unit_s - start))
     begun = re.search(r"Unix time: *(\d+)", header.preamble) if stamp not in body.dated else None
-    return Contents(
-        [*channels, *others], text.notes, unix_time(start + (int(begun[1]) if begun else 0)), events, "iMotions"
-    )
+    start_time = unix_time(start + (int(begun[1]) if begun else 0))
+    return Contents([*channels, *others], text.notes, start_time, events, "iMotions", start_has_zone=bool(begun))
+
+
+def _title(title: str) -> tuple[str, ...]:
+    """The signal, its unit and its sensor. An Emotiv's electrode is named as in `AF3_Value`."""
+    if found := _TITLE.fullmatch(title):
+        return found.groups("")
+    if title.endswith("_Value") and electrode(site := title.removesuffix("_Value")):
+        return site, "uV", "Emotiv"
+    return title, "", ""
+
+
+def _channel(title: tuple[str, ...], samples: np.ndarray, sfreq: float) -> Channel:
+    name, stated_unit, _ = title
+    if modality_of(name) == "pupil":
+        samples = np.where(samples > 0, samples, np.nan)  # -1: the tracker has lost the eye
+    return Channel(name, samples, sfreq, _unit(name, stated_unit))
+
+
+def _rows_by_source(body: Body, place: int) -> list[np.ndarray]:
+    """For each sensor that `EventSource` names, whether it delivered each row. The sensor with the fewest is first."""
+    cells = body.words[place]
+    sources: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(body.count, bool))
+    for cell, rows in cells.groupby(cells).groups.items():
+        for name in str(cell).split("|"):
+            sources[name.strip()][rows] = True
+    return sorted(sources.values(), key=np.count_nonzero)
+
+
+def _deliveries(body: Body, places: list[int], sources: list[np.ndarray]) -> Iterator[tuple[Body, list[int]]]:
+    """The columns of each sensor among `places`, with the rows that are its samples.
+
+    Before version 8, a column holds its last value in the other sensors' rows. Its own sensor is then the source in
+    whose rows it changes. A column that never changes goes with the first that does.
+    """
+    by_source, constant = defaultdict(list), []
+    for place in (place for place in places if place in body.numbers):
+        filled = np.flatnonzero(np.isfinite(body.numbers[place]))
+        changes = filled[1:][np.diff(body.numbers[place][filled]) != 0]
+        if len(changes):
+            by_source[next((n for n, rows in enumerate(sources) if rows[changes].mean() > 0.98), None)].append(place)
+        elif len(filled):
+            constant.append(place)
+    by_source[next(iter(by_source), None)] += constant
+    for number, own_places in by_source.items():
+        own = body if number is None else body.without(np.flatnonzero(~sources[number]))
+        if own_places and (own := own.where_filled(own_places)).count > 1:
+            yield own, sorted(own_places)
 
 
 def _key(name: str) -> str:

@@ -52,4 +52,5 @@ def read_text(text: Text) -> Contents | None:
         rows = np.searchsorted(body.line(np.arange(body.count)), everything.line(cells.index.to_numpy()))
         onsets = clock.seconds(rows.clip(max=body.count - 1)).tolist()
         events += [Event(onset, 0.0, clean(cell)) for onset, cell in zip(onsets, cells, strict=True)]
-    return Contents(channels, [*text.notes, *clock.notes], unix_time(clock.start), events, "Mind Monitor")
+    notes = [*text.notes, *clock.notes]
+    return Contents(channels, notes, unix_time(clock.start), events, "Mind Monitor", start_has_zone=clock.has_zone)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from physiofuse.io.clock import counted_clock
 from physiofuse.io.header import below
 from physiofuse.io.limits import check_samples
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
-from physiofuse.io.timestamps import counted_clock, moment
+from physiofuse.io.timestamps import moment
 from physiofuse.signals.channels import IGNORE, UNNAMED, Channel
 from physiofuse.signals.contents import Contents, coded_events
 from physiofuse.signals.units import COUNTS

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from physiofuse.io import beat_lists
 from physiofuse.io.header import header_like
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
@@ -27,8 +28,13 @@ def read_text(text: Text) -> Contents | None:
     names = [name.lower() for name in header.names]
     phone, times = names.index("phone timestamp"), [n for n, name in enumerate(names) if "timestamp" in name]
     body = read_body(text, header, times=times)
-    if any(re.match(r"(rr|pp)-interval", name) for name in names):
-        raise text.error("it lists the intervals between beats, not samples. Give the ECG, PPG or HR file.")
+    start = unix_time(body.times(phone)[0]) if phone in body.dated else None
+    for place in (place for place, name in enumerate(names) if re.match(r"(rr|pp)-interval", name)):
+        if (intervals := beat_lists.in_seconds(body.column(place))) is None:
+            raise text.error("it lists no intervals that a heart could have. Give the ECG, PPG or HR file.")
+        stamps = body.times(phone) - body.times(phone)[0]
+        rate = beat_lists.heart_rate(text.path, names[place][:2].upper(), intervals, stamps)
+        return Contents([rate], text.notes, start, device="Polar", start_has_zone=phone in body.zoned)
     sensor = next((n for n in times if names[n].startswith("sensor")), None)
     clock = body.clock(phone, 1.0, nominal=[1], within=0.05) if sensor is None else body.clock(sensor, 1e-9)
     channels = []
@@ -53,5 +59,4 @@ def read_text(text: Text) -> Contents | None:
                     kind=IGNORE,
                 )
             )
-    start = unix_time(body.numbers[phone][0]) if phone in body.dated else None
-    return Contents(channels, [*text.notes, *clock.notes], start, device="Polar")
+    return Contents(channels, [*text.notes, *clock.notes], start, device="Polar", start_has_zone=phone in body.zoned)

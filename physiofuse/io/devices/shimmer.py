@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from physiofuse.io.body import Body
 from physiofuse.io.header import below, header_like
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
 from physiofuse.io.text import split
-from physiofuse.io.timestamps import TIME_UNITS, unix_time
+from physiofuse.io.timestamps import TIME_UNITS, guess_unit, unix_time
 from physiofuse.signals.channels import IGNORE, REPEAT, Channel
 from physiofuse.signals.contents import Contents, coded_events, from_one_start
 from physiofuse.signals.units import COUNTS, UNSCALED, parse_unit
@@ -42,7 +43,7 @@ def read_text(text: Text) -> Contents | None:
         header = below(text, place + 1, names, header.delimiter)
     clocks = {n: found[1] for n, name in enumerate(names) if (found := _TIME.fullmatch(name))}
     body = read_body(text, header, times=clocks)
-    parts, marks, notes = [], [], text.notes
+    parts, marks, notes, has_zone = [], [], text.notes, False
     for device in dict.fromkeys(clocks.values()):
         timers = [n for n in clocks if clocks[n] == device]
         time = min(
@@ -55,8 +56,8 @@ def read_text(text: Text) -> Contents | None:
         if not owned:
             continue
         own = body.where_filled([n for n in owned if n in body.numbers] or [time])
-        unit_s = 1 / 32768 if "UNCAL" in names[time].upper() else TIME_UNITS.get(units[time] if units else "", 1e-3)
-        clock = own.clock(time, unit_s, nominal=RATES, within=0.001)
+        clock = own.clock(time, _time_unit(own, time, units[time] if units else ""), nominal=RATES, within=0.001)
+        has_zone = clock.has_zone
         prefix, channels = len(device) + bool(device), []
         for n in owned:
             name = re.sub(r"_CAL$", "", names[n][prefix:])
@@ -73,9 +74,23 @@ def read_text(text: Text) -> Contents | None:
         parts += [(channel, clock.start) for channel in sorted_out(channels)]
         notes += clock.notes
     channels, start = from_one_start(parts)
-    return Contents(
-        channels, notes, unix_time(start), sorted(e._replace(onset=e.onset - start) for e in marks), "Shimmer"
-    )
+    events = sorted(event._replace(onset=event.onset - start) for event in marks)
+    return Contents(channels, notes, unix_time(start), events, "Shimmer", start_has_zone=has_zone)
+
+
+def _time_unit(body: Body, place: int, stated: str) -> float:
+    """Seconds per unit. Consensys writes milliseconds, and the board's own ticks are of 32,768 Hz."""
+    name = body.header.names[place]
+    if place in body.dated or stated.lower() in TIME_UNITS:
+        return TIME_UNITS.get(stated.lower(), 1.0)
+    times = body.times(place)
+    if times[0] >= 1e15 and (unit_s := guess_unit(times, None, is_fast=False)):
+        return unit_s
+    if "UNCAL" in name.upper() or stated.lower() == "ticks":
+        return 1 / 32768
+    if stated:
+        raise body.text.error(f"{name} is in {stated[:20]!r}, which is no known unit of time. Write ms or s there.")
+    return 1e-3
 
 
 def sorted_out(channels: list[Channel]) -> list[Channel]:
@@ -95,4 +110,6 @@ def sorted_out(channels: list[Channel]) -> list[Channel]:
         return unit in UNSCALED, unit == "ohm", "_WR_" in channel.name or "Wide" in channel.name
 
     best = {c.kind: min(rank(other) for other in found if other.kind == c.kind) for c in found}
-    return [c if c.kind == IGNORE or rank(c) == best[c.kind] else replace(c, kind=REPEAT) for c in found]
+    if "hr" in best and ("bvp" in best or "ecg" in best):  # the software's rate is of use only without the wave
+        found = [replace(c, kind=REPEAT) if c.kind == "hr" else c for c in found]
+    return [c if c.kind in (IGNORE, REPEAT) or rank(c) == best[c.kind] else replace(c, kind=REPEAT) for c in found]

@@ -26,10 +26,17 @@ def header_of(path: Place) -> Place | None:
 def read_record(header: Place) -> Contents:
     """Each signal at its own rate."""
     check_size(header, 1_000_000, "a WFDB header")
-    parts = (file.name for file in visible(header.parent) if file.stem == header.stem)
+    lines = [line.split() for line in read_lines(header)[0] if line.strip() and not line.lstrip().startswith("#")]
+    declared = lines[0][1] if lines and len(lines[0]) > 1 else ""
+    if declared.isdigit() and "/" not in lines[0][0] and int(declared) >= len(lines):
+        raise PhysiofuseError(
+            f"{shown(header)} declares {int(declared):,} signals, and describes {len(lines) - 1}. Download it again."
+        )
+    stems = {header.stem, *(Path(fields[0]).stem for fields in lines[1:])}  # of its signal files, or its segments
+    parts = (file.name for file in visible(header.parent) if file.stem in stems)
     with on_disk(header.parent, parts) as folder:
         try:
-            return _read(header, folder.absolute() / header.stem)
+            return _read(header, folder.absolute() / header.stem, lines)
         except (PhysiofuseError, MemoryError):
             raise
         except Exception as error:  # wfdb fails in many ways on a damaged record
@@ -40,7 +47,7 @@ def read_record(header: Place) -> Contents:
             ) from None
 
 
-def _read(header: Place, record_path: Path) -> Contents:
+def _read(header: Place, record_path: Path, lines: list[list[str]]) -> Contents:
     import wfdb
 
     declared = wfdb.rdheader(str(record_path))
@@ -56,7 +63,6 @@ def _read(header: Place, record_path: Path) -> Contents:
     found = (name for name in _ANNOTATORS if record_path.with_name(f"{record_path.name}.{name}").is_file())
     events = [event for name in found for event in _events(wfdb.rdann(str(record_path), name), record.fs)]
     start = record.base_datetime and record.base_datetime.replace(tzinfo=UTC).timestamp()
-    lines = [line.split() for line in read_lines(header)[0] if line.strip() and not line.lstrip().startswith("#")]
     gains = zip(channels, (fields[2:3] or ["0"] for fields in lines[1:] if "." in fields[0]), strict=False)
     bare = [channel.name for channel, (gain,) in gains if re.match(r"0(\.0*)?($|[(/])", gain)]
     notes = [f"{listed(bare)}: no gain is stated, so the scale is only WFDB's default of 200 counts a mV"] * bool(bare)

@@ -76,7 +76,7 @@ def test_a_damaged_file_is_named(tmp_path, name, text, message):
 
 
 def test_events_alone_and_a_cut_archive_are_refused(tmp_path):
-    with pytest.raises(PhysiofuseError, match="lists events"):
+    with pytest.raises(PhysiofuseError, match="fewer than two beat intervals"):
         read_recording(write_e4(tmp_path / "e4", SIGNALS) / "IBI.csv")
     archive = tmp_path / shutil.make_archive("e4", "zip", "e4")
     archive.write_bytes(archive.read_bytes()[:-30])

@@ -10,7 +10,7 @@ TRUTH = {
     "shimmer/read_test_data.csv": ({"eda": (1, 90, 51.2, "uS")}, 0),
     "opensignals/SampleECG.txt": ({"ecg": (1, 22350, 1000, "counts")}, 0),
     "mind-monitor/read_test_data.csv": ({"eeg": (4, 418, 256, "uV")}, 1),
-    "emotibit": ({"eda": (1, 1098, 15, "uS"), "bvp": (3, 1829, 25, "counts"), "temp": (1, 549, 7.5, "degC")}, 0),
+    "emotibit": ({"eda": (1, 1098, 15, "uS"), "bvp": (3, 1829, 25, "counts"), "temp": (1, 549, 7.5, "degC")}, 148),
     "labchart/labchart_file.example.txt": ({"emg": (1, 36000, 100, "uV")}, None),
     "biopac/physio-5.0.1-c.acq": (
         {"ecg": (1, 61893, 1000, "uV"), "eda": (1, 123787, 2000, "uS"), "resp": (1, 241, 3.90625, "uV")},

@@ -1,0 +1,20 @@
+"""A Movesense's ECG, as its logging apps save it: a line that starts with `ECG`, then `Timestamp,Sample` in counts."""
+
+import re
+from dataclasses import replace
+
+from physiofuse.io.delimited import Timing, read_delimited
+from physiofuse.io.header import header_like
+from physiofuse.io.stream import Text
+from physiofuse.signals.contents import Contents
+from physiofuse.signals.units import COUNTS
+
+_RATES = (125, 128, 200, 250, 256, 500, 512)
+
+
+def read_text(text: Text, sfreq: float | None) -> Contents | None:
+    header = header_like(text, lambda cells: [cell.lower() for cell in cells if cell] == ["timestamp", "sample"])
+    if header is None or not re.search(r"\bECG\b", header.preamble):
+        return None
+    header = replace(header, names=["Timestamp", "ECG"], units=["", COUNTS])
+    return replace(read_delimited(text, sfreq, header, Timing(usual=_RATES)), device="Movesense")

@@ -1,0 +1,22 @@
+"""Another node is imitated by a lock file that names another host."""
+
+import os
+import socket
+import time
+
+from physiofuse.support.locks import take_if_free
+
+
+def test_another_nodes_lock_holds_until_its_heartbeat_has_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", lambda *_: None)  # as on a disk where flock holds within one node only
+    path = tmp_path / "trial.lease"
+    held = take_if_free(path)
+    record = path.read_text()
+    assert take_if_free(path) is None
+    held.release()
+
+    assert socket.gethostname() in record
+    path.write_text(record.replace(socket.gethostname(), "another-node").replace(str(os.getpid()), "4000000"))
+    assert take_if_free(path) is None
+    os.utime(path, (time.time() - 200,) * 2)
+    take_if_free(path).release()
