@@ -210,7 +210,7 @@ class HetEmotionNetOnBody(OnBodyFrames, HetEmotionNet):
         sizes = {name: channels_and_measures(shape, name) for name, shape in stored.items()}
         summaries, streams = shapes.get(next(iter(stored)) + PAST, (0,))[0], {}
         for name in self.streams:
-            per_measure = 1 if name == "temporal" else 2 + summaries
+            per_measure = (1 if name == "temporal" else 2) + summaries
             streams[str(name)] = NodeStream(
                 [(channels, per_measure * measures) for channels, measures in sizes.values()],
                 *self.graph_layers(layout, _META_PATH_GAIN),

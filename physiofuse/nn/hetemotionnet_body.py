@@ -1,7 +1,7 @@
 """HetEmotionNet on named measures. A node is a channel, and holds that channel's measures over the whole example.
 
 The temporal stream reads them frame by frame. The spectral stream reads them by time scale: each measure's mean and
-spread over the example, and under history its summaries of the past minutes.
+spread over the example. Under history, both also read each measure's summaries of the past minutes.
 """
 
 import math
@@ -155,10 +155,17 @@ class BodyNetwork(nn.Module):
         return torch.cat([mask[:, None].expand(-1, channels, -1) for mask, (channels, _) in pairs], dim=1)
 
     def _by_step(self, graphs: Graphs) -> tuple[list[Tensor], Tensor]:
-        """Each modality's averaged frames, `(batch, steps, channels, measures)`, and the nodes' masks."""
-        steps = [pooled(graphs.frames[m], graphs.masks[m], self.pool) for m in self.shapes]
-        values = [frames.unflatten(2, shape) for (frames, _), shape in zip(steps, self.shapes.values(), strict=True)]
-        return values, self._by_node([mask for _, mask in steps])
+        """Each modality's averaged frames beside its pasts, `(batch, steps, channels, values)`, and nodes' masks."""
+        values, masks = [], []
+        for name, shape in self.shapes.items():
+            frames, mask = pooled(graphs.frames[name], graphs.masks[name], self.pool)
+            frames = frames.unflatten(2, shape)
+            if graphs.pasts:
+                pasts = graphs.pasts[name].unflatten(2, shape).transpose(1, 2).flatten(2)
+                frames = torch.cat([frames, pasts[:, None].expand(-1, frames.shape[1], -1, -1)], dim=3)
+            values.append(frames)
+            masks.append(mask)
+        return values, self._by_node(masks)
 
     def _by_time_scale(self, graphs: Graphs) -> list[Tensor]:
         """Each modality's means, spreads and pasts, as one step: `(batch, 1, channels, summaries * measures)`."""
