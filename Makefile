@@ -1,4 +1,5 @@
 PYTHON ?= python3
+DATA ?= $(or $(PHYSIOFUSE_TEST_DATA),../shared/data)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
@@ -26,6 +27,8 @@ lint: setup
 bench: setup
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
 	$(BIN)/python -m benchmarks.speed
+	@if [ -f "$(DATA)/wearable_stress.zip" ]; then $(BIN)/python -m benchmarks.jobs "$(DATA)"; \
+	else echo "To time whole jobs too: make bench DATA=FOLDER, a folder that holds wearable_stress.zip"; fi
 
 gpu: setup
 	$(BIN)/python -c "from physiofuse.training.devices import device_for; print(device_for('cuda'))"

@@ -47,25 +47,21 @@ def topomap() -> Iterator[Result]:
 
 
 def dtw() -> Iterator[Result]:
-    """The last shape is a batch of the default aligner. tslearn has neither its open ends nor its step penalty."""
-    from tslearn.metrics import dtw_path
+    """The last shape is a batch of the default aligner. The peers have neither its open ends nor its step penalty."""
+    from dtaidistance import dtw_ndim
 
     def peer(x: torch.Tensor, y: torch.Tensor, band: int | None) -> list[list[tuple[int, int]]]:
-        options = {"global_constraint": "sakoe_chiba", "sakoe_chiba_radius": band} if band else {}
-        return [dtw_path(*pair, **options)[0] for pair in zip(x.numpy(), y.numpy(), strict=True)]
+        pairs = zip(x.double().numpy(), y.double().numpy(), strict=True)
+        return [dtw_ndim.warping_path(*pair, window=band and band + 1, use_c=True) for pair in pairs]
 
-    default = torch.get_num_threads()
-    for threads in dict.fromkeys((default, 1)):
-        torch.set_num_threads(threads)
-        for shape, band in (((16, 117, 64), None), ((4, 500, 32), None), ((16, 256, 8), 10)):
-            x, y = torch.randn(2, *shape)
-            ours, theirs = partial(dtw_paths, x, y, band_frames=band), partial(peer, x, y, band)
-            same = sum(np.array_equal(*paths) for paths in zip(ours(), theirs(), strict=True))
-            task = f"dtw_paths, {' x '.join(map(str, shape))}{f', band {band}' * bool(band)}, {threads} threads"
-            yield Result(task, "tslearn dtw_path", *in_turns(ours, theirs), 20, f"{same} of {len(x)} paths equal")
-        times = in_turns(partial(ours, open_ends=True, step_penalty=2.0), theirs)
-        yield Result("the same with open ends, as in training", "the same, with closed ends", *times, None, "")
-    torch.set_num_threads(default)
+    for shape, band in (((16, 117, 64), None), ((4, 500, 32), None), ((16, 256, 8), 10)):
+        x, y = torch.randn(2, *shape)
+        ours, theirs = partial(dtw_paths, x, y, band_frames=band), partial(peer, x, y, band)
+        same = sum(np.array_equal(*paths) for paths in zip(ours(), theirs(), strict=True))
+        task = f"dtw_paths, {' x '.join(map(str, shape))}, band {band}"
+        yield Result(task, "dtaidistance, in C", *in_turns(ours, theirs), 1, f"{same} of {len(x)} paths equal")
+    times = in_turns(partial(ours, open_ends=True, step_penalty=2.0), theirs)
+    yield Result("the same with open ends, as in training", "the same, with closed ends", *times, None, "")
 
 
 def encoder() -> Iterator[Result]:

@@ -6,14 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from physiofuse.alignment.dtw_banded import warp_frames
-from physiofuse.alignment.dtw_kernels import warp_products, warp_products_in_threads
-from physiofuse.alignment.threads import spare_threads
 from physiofuse.support.errors import PhysiofuseError
 
 Lengths = Tensor | Sequence[int] | tuple[Tensor | Sequence[int], Tensor | Sequence[int]]
-
-_PRODUCTS_PER_THREAD = 2_000_000  # less work does not repay waking a thread
 
 
 def dtw_paths(
@@ -43,6 +38,8 @@ def dtw_paths(
     >>> dtw_paths(x, x[:, [0, 0, 1, 2]])[0].tolist()
     [[0, 0], [0, 1], [1, 2], [2, 3]]
     """
+    from physiofuse.alignment.dtw_kernels import warp_frames  # numba is slow to import
+
     if x.ndim != 3 or y.ndim != 3 or len(x) != len(y):
         raise PhysiofuseError(
             f"DTW needs two (batch, frames, dim) tensors of one batch size, not {tuple(x.shape)} and {tuple(y.shape)}."
@@ -57,15 +54,8 @@ def dtw_paths(
     sizes = _sizes(lengths, x, y)
     dtype = torch.promote_types(torch.promote_types(x.dtype, y.dtype), torch.float32)
     xs, ys = (np.ascontiguousarray(view.to(dtype).numpy(force=True)) for view in (x, y))
-    counts = None
-    if band_frames is None and not open_ends and not step_penalty and x.shape[2] >= 16:
-        with spare_threads() as spare:
-            threads = min(spare, len(xs), xs.size * ys.shape[1] // _PRODUCTS_PER_THREAD)
-            pairs = xs, ys, sizes
-            steps, counts = warp_products_in_threads(*pairs, threads) if threads > 1 else warp_products(*pairs)
-    if counts is None or not counts.all():
-        band = max(x.shape[1], y.shape[1]) if band_frames is None else int(band_frames)
-        steps, counts = warp_frames(xs, ys, sizes, band, bool(open_ends), float(step_penalty))
+    band = max(x.shape[1], y.shape[1]) if band_frames is None else int(band_frames)
+    steps, counts = warp_frames(xs, ys, sizes, band, bool(open_ends), float(step_penalty))
     if not counts.all():
         raise PhysiofuseError(f"DTW got NaN or infinite values in pair {np.argmin(counts)}. Remove them first.")
     return list(torch.from_numpy(steps).to(x.device).split_with_sizes(counts.tolist()))

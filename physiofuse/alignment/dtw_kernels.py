@@ -1,16 +1,71 @@
-"""The compiled inner loops of dynamic time warping, for wide frames and a free path.
+"""The compiled inner loops of dynamic time warping, within a band, with open ends or a price for changing the lag.
 
-The `warp_` functions return all paths end to end, and the number of steps in each: 0 for a pair they gave up on.
+Row `i` of a band covers the frames `first[i]` to `last[i]` of `y`. `cost[i, k]` is the squared distance from `x[i]` to
+`y[first[i] + k]`, and `total[i + 1, k + 1]` the least cost of a path up to there, inside a border of infinities.
 """
 
-import numba
 import numpy as np
 
-from physiofuse.alignment.vectors import filled, load, store
 from physiofuse.support.compiling import compiled
 
-ROWS, COLUMNS = 4, 32  # of one tile of products
-_TILE = (0,) * COLUMNS
+
+@compiled(nogil=True)
+def warp_frames(
+    x: np.ndarray, y: np.ndarray, sizes: np.ndarray, band: int, open_ends: bool, penalty: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """All paths end to end, and the number of steps in each: 0 for a pair that is not finite."""
+    steps, counts, used = np.empty((sizes.sum(), 2), np.int64), np.zeros(len(x), np.int64), 0
+    path = np.empty((x.shape[1] + y.shape[1], 2), np.int64)
+    for pair in range(len(x)):
+        n, m = sizes[pair, 0], sizes[pair, 1]
+        first, last = np.empty(n, np.int64), np.empty(n, np.int64)
+        for i in range(n):
+            first[i], last[i] = max(i - band - max(n - m, 0), 0), min(i + band + max(m - n, 0) + 1, m)
+        cost, cost_sum = _costs(x[pair, :n], y[pair, :m], first, last)
+        if not np.isfinite(cost_sum):
+            continue
+        total = np.empty((n + 1, cost.shape[1] + 3))
+        # Dinkelbach's iteration for open ends: pay each step back the best mean so far, until no path does better.
+        refund, begin = cost.max() + penalty if open_ends else 0.0, 0
+        for _ in range(20):
+            _accumulate(cost, total, first, last, penalty, refund, open_ends)
+            begin, mean = _trace(cost, total, first, last, penalty, refund, open_ends, path)
+            if not open_ends or mean >= refund * (1 - 1e-9):
+                break
+            refund = mean * (1 + 1e-10) + 1e-300  # of equally good paths, the longest wins
+        counts[pair] = len(path) - begin
+        for step in range(begin, len(path)):
+            steps[used, 0], steps[used, 1] = path[step, 0], path[step, 1]
+            used += 1
+    return steps[:used], counts
+
+
+@compiled(fastmath={"reassoc", "contract"})
+def _costs(x: np.ndarray, y: np.ndarray, first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, float]:
+    """The costs in double precision, and their sum.
+
+    The innermost loop runs along `y`, which the compiler vectorises, and takes four dimensions at a time.
+    """
+    width, cost_sum, dims = 0, 0.0, -(-x.shape[1] // 4) * 4
+    for i in range(len(x)):
+        width = max(width, last[i] - first[i])
+    cost, frame, by_dim = np.zeros((len(x), width)), np.zeros(dims), np.zeros((dims, len(y)))
+    for j in range(len(y)):
+        for dim in range(y.shape[1]):
+            by_dim[dim, j] = y[j, dim]
+    for i in range(len(x)):
+        row, start, count = cost[i], np.uint64(first[i]), np.uint64(last[i] - first[i])
+        for dim in range(x.shape[1]):
+            frame[dim] = x[i, dim]
+        for dim in range(0, dims, 4):
+            a, b, c, d = frame[dim], frame[dim + 1], frame[dim + 2], frame[dim + 3]
+            for k in range(count):  # unsigned, which spares the test for a negative index
+                at = start + k
+                row[k] += (a - by_dim[dim, at]) ** 2 + (b - by_dim[dim + 1, at]) ** 2
+                row[k] += (c - by_dim[dim + 2, at]) ** 2 + (d - by_dim[dim + 3, at]) ** 2
+        for k in range(count):
+            cost_sum += row[k]
+    return cost, cost_sum
 
 
 @compiled(inline="always")
@@ -18,129 +73,74 @@ def _least(a: float, b: float) -> float:
     return a if a < b else b  # one instruction, where min() also tests for NaN
 
 
-@compiled(fastmath={"reassoc", "contract"})
-def _squared_norms(x: np.ndarray) -> np.ndarray:
-    norms = np.zeros(len(x), x.dtype)
-    for frame in range(len(x)):
-        total = norms[frame]
-        for k in range(x.shape[1]):
-            total += x[frame, k] * x[frame, k]
-        norms[frame] = total
-    return norms
-
-
-@compiled()
-def _transpose(frames: np.ndarray, columns: np.ndarray) -> None:
-    for k in range(np.uint64(frames.shape[1])):
-        for j in range(np.uint64(len(frames))):
-            columns[k, j] = frames[j, k]
-
-
-@compiled()
-def _products(x: np.ndarray, row: int, columns: np.ndarray, count: int, out: np.ndarray) -> None:
-    """Four rows of `x` from `row`, times the first `count` of `columns`, which are padded to whole tiles."""
-    depth, width = columns.shape
-    first, second, third, fourth = x[row], x[row + 1], x[row + 2], x[row + 3]
-    for column in range(0, count, COLUMNS):
-        a = b = c = d = filled(x.dtype.type(0), _TILE)
-        for k in range(np.uint64(depth)):
-            others = load(columns, np.int64(k) * width + column, _TILE)
-            a, b = a + filled(first[k], _TILE) * others, b + filled(second[k], _TILE) * others
-            c, d = c + filled(third[k], _TILE) * others, d + filled(fourth[k], _TILE) * others
-        for number, sums in enumerate((a, b, c, d)):
-            store(out, number * width + column, sums)
-
-
 @compiled(inline="always")
-def _add_four_rows(cost: np.ndarray, total: np.ndarray, m: int) -> None:
-    """Fill `total[1:]` from `total[0]`. Each cell waits for its left neighbour, so several rows go faster at once."""
-    corner = total[0, 0]
-    a = b = c = d = np.inf
-    for j in range(np.uint64(m)):
-        column = j + np.uint64(1)  # unsigned, which spares the test for a negative index
-        above = total[0, column]
-        new_a = cost[0, j] + _least(_least(corner, above), a)
-        new_b = cost[1, j] + _least(_least(a, new_a), b)
-        new_c = cost[2, j] + _least(_least(b, new_b), c)
-        d = cost[3, j] + _least(_least(c, new_c), d)
-        corner, a, b, c = above, new_a, new_b, new_c
-        total[1, column], total[2, column], total[3, column], total[4, column] = a, b, c, d
-
-
-@compiled(nogil=True)
-def warp_products(x: np.ndarray, y: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unconstrained paths from inner products, as `|x - y|^2 = |x|^2 + |y|^2 - 2 x.y`.
-
-    Gives up on a pair whose distances are so small beside its norms that rounding could decide the path.
-    """
-    steps = np.empty((sizes.sum(), 2), np.int64)
-    counts = np.zeros(len(sizes), np.int64)
-    path = np.empty((x.shape[1] + y.shape[1], 2), np.int64)
-    width = -(-y.shape[1] // COLUMNS) * COLUMNS
-    columns, dots = np.zeros((y.shape[2], width), y.dtype), np.empty((ROWS, width), x.dtype)
-    last_rows = np.zeros((ROWS, x.shape[2]), x.dtype)
-    total = np.empty((x.shape[1] + 4, y.shape[1] + 1))
-    total[0], total[:, 0] = np.inf, np.inf
-    total[0, 0] = 0.0
-    cost = np.zeros((4, y.shape[1]))
-    used = 0
-    for pair in range(len(sizes)):
-        n, m = sizes[pair]
-        _transpose(y[pair, :m], columns)
-        x_norms, y_norms = _squared_norms(x[pair, :n]), _squared_norms(y[pair, :m])
-        for i in range(0, n, 4):
-            if i + ROWS <= n:
-                _products(x[pair], i, columns, m, dots)
-            else:
-                _copy(x[pair, i:n], last_rows)
-                _products(last_rows, 0, columns, m, dots)
-            for k in range(min(4, n - i)):
-                own, out, norm = dots[k], cost[k], x_norms[i + k]
-                for j in range(m):
-                    out[j] = norm + y_norms[j] - (own[j] + own[j])
-            _add_four_rows(cost, total[i : i + 5], m)
-        if not 1e-3 * (x_norms.sum() + y_norms.sum()) < total[n, m] < np.inf:
-            continue
-        step, i, j = len(path), n, m
-        while i > 0 and j > 0:
-            step -= 1
-            path[step, 0], path[step, 1] = i - 1, j - 1
-            diagonal, down, right = total[i - 1, j - 1], total[i - 1, j], total[i, j - 1]
-            if diagonal <= down and diagonal <= right:
-                i, j = i - 1, j - 1
-            elif down <= right:
-                i -= 1
-            else:
-                j -= 1
-        counts[pair] = len(path) - step
-        for k in range(step, len(path)):
-            steps[used, 0], steps[used, 1] = path[k, 0], path[k, 1]
-            used += 1
-    return steps[:used], counts
-
-
-@compiled(parallel=True)
-def warp_products_in_threads(
-    x: np.ndarray, y: np.ndarray, sizes: np.ndarray, threads: int
-) -> tuple[np.ndarray, np.ndarray]:
-    shares = np.empty((threads, (len(x) // threads + 1) * (x.shape[1] + y.shape[1]), 2), np.int64)
-    counts, used = np.empty(len(x), np.int64), np.empty(threads, np.int64)
-    for thread in numba.prange(threads):
-        first, stop = np.int64(thread) * len(x) // threads, np.int64(thread + 1) * len(x) // threads
-        steps, own_counts = warp_products(x[first:stop], y[first:stop], sizes[first:stop])
-        _copy(own_counts, counts[first:stop])
-        _copy(steps, shares[thread])
-        used[thread] = len(steps)
-    joined, end = shares.reshape(-1, 2), 0
-    for thread in range(threads):
-        _copy(shares[thread, : used[thread]], joined[end:])
-        end += used[thread]
-    return joined[:end], counts
+def _may_start(i: int, j: int, n: int, m: int, open_ends: bool) -> bool:
+    return i + j == 0 or (open_ends and ((i == 0 and 2 * j < m) or (j == 0 and 2 * i < n)))
 
 
 @compiled()
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    """Into the start of `target`. Beside a `prange`, an assignment to a slice would become a parallel loop too."""
-    values, places = source.ravel(), target.ravel()
-    for n in range(len(values)):
-        places[n] = values[n]
+def _accumulate(
+    cost: np.ndarray,
+    total: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    penalty: float,
+    refund: float,
+    open_ends: bool,
+) -> None:
+    """One pass of dynamic programming. With open ends a diagonal step counts twice, as it covers two frames."""
+    weight = 2.0 if open_ends else 1.0
+    total[0] = np.inf
+    for i in range(len(cost)):
+        width, left = last[i] - first[i], np.inf
+        own, row, above = cost[i], total[i + 1], total[i, first[i] - first[max(i - 1, 0)] :]
+        starts = np.uint64(width if i == 0 else 1 if first[i] == 0 else 0)
+        for k in range(np.uint64(width)):
+            diagonal, following = above[k], k + np.uint64(1)
+            if k < starts:
+                diagonal = 0.0 if _may_start(i, np.int64(k), len(cost), last[-1], open_ends) else np.inf
+            here = own[k] - refund
+            aside = here + penalty
+            left = _least(left + aside, _least(diagonal + weight * here, above[following] + aside))
+            row[following] = left
+        row[0] = row[width + 1] = row[width + 2] = np.inf
+
+
+@compiled()
+def _trace(
+    cost: np.ndarray,
+    total: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    penalty: float,
+    refund: float,
+    open_ends: bool,
+    path: np.ndarray,
+) -> tuple[int, float]:
+    """Write the path at the end of `path`. Returns where it begins there, and its mean cost."""
+    n, m = len(cost), last[-1]
+    weight, best, i, j = 2.0 if open_ends else 1.0, np.inf, n - 1, m - 1
+    for row in range(n // 2 if open_ends else n, n):
+        for column in range(max(first[row], m // 2) if row == n - 1 else m - 1, min(last[row], m)):
+            if total[row + 1, column - first[row] + 1] <= best:
+                best, i, j = total[row + 1, column - first[row] + 1], row, column
+    step, paid, frames = len(path), 0.0, i + j + 2
+    while True:
+        step -= 1
+        path[step, 0], path[step, 1] = i, j
+        k, above = j - first[i], j - first[max(i - 1, 0)]
+        own = cost[i, k]
+        both, aside = weight * (own - refund), own - refund + penalty
+        diagonal, down, right = (
+            total[i, above] + both,
+            total[i, above + 1] + aside,
+            total[i + 1, k] + aside,
+        )
+        if (i == 0 or j == 0) and _may_start(i, j, n, m, open_ends) and (i + j == 0 or both < min(down, right)):
+            return step, (paid + 2 * own) / (frames - i - j)
+        if i > 0 and j > 0 and diagonal <= down and diagonal <= right:
+            i, j, paid = i - 1, j - 1, paid + 2 * own
+        elif j == first[i] or (i > 0 and down <= right):
+            i, paid = i - 1, paid + own + penalty
+        else:
+            j, paid = j - 1, paid + own + penalty

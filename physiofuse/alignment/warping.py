@@ -3,7 +3,8 @@
 Sequences lie end to end as `(frames, dim)` with their `lengths`, so that no statistic sees padding.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar, cast
 
@@ -13,7 +14,6 @@ from torch.nn.utils.rnn import pad_sequence
 
 from physiofuse.alignment.cca import canonical
 from physiofuse.alignment.dtw import dtw_paths
-from physiofuse.alignment.threads import thread_count_kept
 
 _WIDEST_SEARCH = 20
 
@@ -160,9 +160,20 @@ def soft_matches(x: Tensor, y: Tensor, band_frames: int | None, gamma: float) ->
     from tslearn.metrics import SoftDTWLossPyTorch
 
     # The expected path is the gradient of the soft-DTW value with respect to the distances.
-    with torch.inference_mode(False), torch.enable_grad(), thread_count_kept():
+    with torch.inference_mode(False), torch.enable_grad(), _thread_count_kept():
         distances = torch.cdist(x.detach().double(), y.detach().double()).square()[None].clone().requires_grad_()
         band = {} if band_frames is None else {"global_constraint": "sakoe_chiba", "sakoe_chiba_radius": band_frames}
         value = SoftDTWLossPyTorch(gamma, dist_func=lambda *_: distances, **band)(x[None], y[None])
         expected = torch.autograd.grad(value.sum(), distances)[0][0].float()
     return expected / expected.sum(dim=1, keepdim=True).clamp(min=1e-30)
+
+
+@contextmanager
+def _thread_count_kept() -> Iterator[None]:
+    """Starting numba's pool, as tslearn does, sets torch to every core. That would undo `OMP_NUM_THREADS`."""
+    threads = torch.get_num_threads()
+    try:
+        yield
+    finally:
+        if torch.get_num_threads() != threads:
+            torch.set_num_threads(threads)

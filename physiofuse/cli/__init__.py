@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from physiofuse import __version__
-from physiofuse.support.collector import spare_the_imports
+from physiofuse.support.collector import paused_collector, spare_the_imports
 from physiofuse.support.errors import PhysiofuseError, cannot_write, first_line, is_disk_full, is_out_of_memory, shown
 from physiofuse.support.stopping import Terminated, sigterm_unwinds
 
@@ -54,7 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # a label's accent must not fail an ASCII terminal
     try:
         with sigterm_unwinds():
-            import_module(f"physiofuse.cli.{command}").main(arguments[1:])
+            with paused_collector():
+                module = import_module(f"physiofuse.cli.{command}")
+            module.main(arguments[1:])
     except PhysiofuseError as error:
         print(f"error: {error}", *getattr(error, "__notes__", ()), file=sys.stderr)
         return 1

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from physiofuse.io.guard import check_output
+from physiofuse.support.collector import paused_collector
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ def add_model(parser: argparse.ArgumentParser, name: str = "model") -> None:
 
 def load_model(options: argparse.Namespace) -> "Model":
     """The model that `add_model` collected."""
-    from physiofuse.models.checkpoint import load
+    with paused_collector():
+        from physiofuse.models.checkpoint import load
 
     for module in options.modules:
         try:

@@ -16,6 +16,7 @@ from omegaconf import DictConfig
 from physiofuse.cli import show_notes
 from physiofuse.cli.printing import print_run
 from physiofuse.experiments.overrides import Command, plain, quote_paths, short_errors
+from physiofuse.support.collector import paused_collector
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.support.progress import log
 from physiofuse.support.resources import resource
@@ -59,7 +60,8 @@ def job(values: DictConfig) -> None:
         log.info(f"job {HydraConfig.get().job.num}: {' '.join(HydraConfig.get().overrides.task)}")
     try:
         plain(values)  # a missing value is reported before torch is imported
-        from physiofuse.experiments.run import run_command
+        with paused_collector():
+            from physiofuse.experiments.run import run_command
 
         print_run(run_command(_command(HydraConfig.get()), folder))
     except PhysiofuseError as error:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.metrics import roc_auc_score
 
 from physiofuse.signals.trial import trial_keys
 
@@ -110,6 +109,8 @@ def scores(predictions: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
         undefined.append("ci95: there is only one trial to resample.")
     if len(classes) - len(absent) > 1:
         present = [name for name in classes if name not in absent]
+        from sklearn.metrics import roc_auc_score  # slow to import, and not needed to predict
+
         areas = [roc_auc_score(predictions["label"] == name, predictions[f"p_{name}"]) for name in present]
         result["auroc"] = float(np.mean(areas))
     else:

@@ -67,7 +67,8 @@ class Zipped:
     @contextmanager
     def open(self, mode: str = "rb") -> Iterator[io.BufferedIOBase]:
         member = self._members()[self.at]
-        with _naming_damage(self.archive), zipfile.ZipFile(self.archive) as archive, archive.open(member) as file:
+        archive = _open_archive(self.archive, self.archive.stat().st_mtime_ns, os.getpid())
+        with _naming_damage(self.archive), archive.open(member) as file:
             assert isinstance(file, io.BufferedIOBase)
             yield file
 
@@ -109,6 +110,13 @@ def on_disk(folder: Place, names: Iterable[str]) -> Iterator[Path]:
             with (folder / name).open() as source, Path(scratch, Path(name).name).open("wb") as target:
                 shutil.copyfileobj(source, target)
         yield Path(scratch)
+
+
+@lru_cache(maxsize=1)
+def _open_archive(path: Path, _changed: int, _process: int) -> zipfile.ZipFile:
+    """Opening reads the list of all members, so the last archive stays open. A forked process needs its own."""
+    with _naming_damage(path):
+        return zipfile.ZipFile(path)
 
 
 @lru_cache(maxsize=16)

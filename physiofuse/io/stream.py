@@ -18,7 +18,7 @@ from physiofuse.io.text import declared_encoding, decoded, is_empty, line_count
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 MAX_BYTES = 500_000_000
-_BLOCK, _HEAD, _HEAD_LINES, _LONGEST_LINE = 4_000_000, 500_000, 1000, 10_000_000
+_BLOCK, _HEAD, _HEAD_LINES, _LONGEST_LINE = 4_000_000, 100_000, 1000, 10_000_000
 
 
 class Text:
@@ -43,7 +43,7 @@ class Text:
         with closing(self.blocks(size=_HEAD)) as blocks:
             for count, (*_, block) in enumerate(blocks):
                 lines += block.decode().split("\n", _HEAD_LINES)[:-1]
-                if len(lines) >= _HEAD_LINES or count > 20:
+                if len(lines) >= _HEAD_LINES or count > 100:
                     break
         return ["" if re.match(r'"?sep=', line) else line for line in lines[:_HEAD_LINES]]  # a hint for Excel
 

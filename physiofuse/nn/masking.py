@@ -35,8 +35,11 @@ def masked_mean(values: Tensor, mask: Tensor) -> Tensor:
 
 def mean_and_spread(values: Tensor, mask: Tensor) -> Tensor:
     """The mean and the standard deviation over the steps that count, `(batch, 2, width)`. Both are 0 if none does."""
-    mean = masked_mean(values, mask)
-    return torch.stack([mean, masked_mean((values - mean[:, None]).square(), mask).sqrt()], dim=1)
+    values, weights = zeroed(values, mask), mask[..., None].to(values.dtype)
+    counts = weights.sum(dim=1).clamp(min=1)
+    mean = values.sum(dim=1) / counts
+    variance = ((values - mean[:, None]) * weights).square().sum(dim=1) / counts
+    return torch.stack([mean, variance.sqrt()], dim=1)
 
 
 def nan_if_absent(summaries: Tensor, mask: Tensor) -> Tensor:

@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from physiofuse.cleaning import artefacts
 from physiofuse.preprocessing.layout import Format, Layout, pick_channels, shared_channels, stand_in
 from physiofuse.signals import filters, heart, periods, quality
 from physiofuse.signals.channels import ELECTRICAL, MODALITIES, Modality, in_order
@@ -216,16 +215,20 @@ class Preprocess(Settings):
         data = filters.resample(data, sfreq, target.sfreq)
         if band := self.bandpass_hz.get(modality):
             data = filters.bandpass(data, target.sfreq, *band)
-        if self.clean and modality in artefacts.TARGETS:
-            data = self._cleaned(Signal(data, target.sfreq, target.channels), signals)
+        if self.clean:
+            data = self._cleaned(data, modality, target, signals)
         # Re-referencing one or two channels would erase or duplicate them.
         if modality == "eeg" and self.reference and len(data) >= 3:
             data = data - data.mean(axis=0)
         signal = Signal(data, target.sfreq, target.channels, signal.unit if source == modality else target.unit)
         return _Conditioned(signal, repaired.gaps, poor, notes, repaired.signal)
 
-    def _cleaned(self, signal: Signal, signals: Mapping[str, Signal]) -> np.ndarray:
-        assert self.clean
+    def _cleaned(self, data: np.ndarray, modality: str, target: Format, signals: Mapping[str, Signal]) -> np.ndarray:
+        from physiofuse.cleaning import artefacts  # numba is slow to import
+
+        if not self.clean or modality not in artefacts.TARGETS:
+            return data
+        signal = Signal(data, target.sfreq, target.channels)
         try:
             return artefacts.clean(signal, signals, method=self.clean).signal.data
         except PhysiofuseError as error:

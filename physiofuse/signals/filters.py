@@ -2,28 +2,40 @@
 
 import math
 from fractions import Fraction
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage, signal
 
 
-@cache
-def _butterworth(sfreq: float, low: float | None, high: float | None, order: int) -> np.ndarray:
+@lru_cache(maxsize=256)
+def _butterworth(sfreq: float, low: float | None, high: float | None, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """The filter's sections, and their state after a constant input of 1."""
     if low and high:
-        return signal.butter(order, (low, high), "bandpass", fs=sfreq, output="sos")
-    return signal.butter(order, low or high, "highpass" if low else "lowpass", fs=sfreq, output="sos")
+        sos = signal.butter(order, (low, high), "bandpass", fs=sfreq, output="sos")
+    else:
+        sos = signal.butter(order, low or high, "highpass" if low else "lowpass", fs=sfreq, output="sos")
+    return sos, signal.sosfilt_zi(sos)
 
 
 def bandpass(data: np.ndarray, sfreq: float, low: float | None, high: float | None, *, order: int = 4) -> np.ndarray:
-    """A Butterworth filter run both ways. An edge that is None, zero or beyond Nyquist is left open."""
+    """A Butterworth filter run both ways. An edge that is None, zero or beyond Nyquist is left open.
+
+    It equals `scipy.signal.sosfiltfilt`, which spends most of a short signal's time on finding the initial state.
+    """
     high = high if high and high < 0.49 * sfreq else None
     if not low and not high:
         return data
     pad = min(data.shape[-1] - 1, round(3 * sfreq / (low or high or 1)))
-    # An odd extension would turn the noise in the edge sample into a step, which a high-pass rings on.
-    sos = _butterworth(sfreq, low, high, order)
-    return signal.sosfiltfilt(sos, data, padlen=pad, padtype="even" if low else "odd")
+    before, after = data[..., pad:0:-1], data[..., -2 : -pad - 2 : -1]
+    if not low:  # before a high-pass, this odd extension would turn the edge sample's noise into a step that rings
+        before, after = 2 * data[..., :1] - before, 2 * data[..., -1:] - after
+    values = np.concatenate([before, data, after], axis=-1)
+    sos, state = _butterworth(sfreq, low, high, order)
+    state = state.reshape(len(sos), *[1] * (data.ndim - 1), 2)
+    for _ in ("forwards", "backwards"):
+        values = signal.sosfilt(sos, values, zi=state * values[..., :1])[0][..., ::-1]
+    return values[..., pad : pad + data.shape[-1]]
 
 
 def smooth(data: np.ndarray, sfreq: float, sigma_s: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Heart beats in an ECG or a pulse wave, and which of them can be trusted."""
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,6 +15,8 @@ _SHORTEST_BEAT_S, _LONGEST_BEAT_S = 0.28, 2.0
 # Noise gives a few intervals that pass by chance, but they never fill this share of such a window.
 _WINDOW_S, _LEAST_COVER = 10.0, 0.3
 _LONGEST_BRIDGE_S = 5.0
+_MOST_KEPT = 8
+_RECENT: dict[tuple[object, ...], "Beats"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,19 @@ class Beats:
 
 
 def beats_of(data: np.ndarray, sfreq: float, kind: str) -> Beats:
-    """The beats of the `ecg` or `bvp` channel in `(channels, samples)` that has the steadiest ones."""
+    """The beats of the `ecg` or `bvp` channel in `(channels, samples)` that has the steadiest ones.
+
+    The notes, the measures and the aligner each ask for the same signal's beats, so the last answers are kept.
+    """
+    key = hashlib.sha1(np.ascontiguousarray(data).data, usedforsecurity=False).digest(), data.shape, sfreq, kind
+    if (beats := _RECENT.get(key)) is None:
+        if len(_RECENT) >= _MOST_KEPT:
+            _RECENT.clear()
+        beats = _RECENT[key] = _steadiest(data, sfreq, kind)
+    return beats
+
+
+def _steadiest(data: np.ndarray, sfreq: float, kind: str) -> Beats:
 
     def steadiness(beats: Beats) -> float:
         steady, deviation = beats.steady()

@@ -1,7 +1,7 @@
 """Finding a user's class or function by its dotted path. A config imports its module; a checkpoint never does."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
@@ -43,3 +43,17 @@ def find_object(path: str) -> Any:
         cause = f"{module} has no {name}" if isinstance(error, KeyError) else first_line(error)
         remedy = "Check its spelling, and that its folder is on PYTHONPATH"
         raise NotImported(f"{path} cannot be imported: {cause}", remedy=remedy) from None
+
+
+def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
+    """A `__getattr__` for `package`, which imports each of its names from its module in `homes` when it is asked for.
+
+    A command then waits only for the libraries that it needs.
+    """
+
+    def attribute(name: str) -> Any:
+        if name not in homes:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return getattr(import_module(f"physiofuse.{homes[name]}"), name)
+
+    return attribute

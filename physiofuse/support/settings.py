@@ -15,7 +15,9 @@ UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolut
 class Settings(BaseModel):
     """Fields are config keys. Their defaults live in `conf/`, not here."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
+    )
 
     @classmethod
     def lineage(cls) -> set[str]:

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from physiofuse.features.history import PAST
-from physiofuse.nn.masking import frames_and_masks, masked_mean, presence, zeroed
+from physiofuse.nn.masking import frames_and_masks, masked_mean, presence
 from physiofuse.training.packed import Batch
 
 _PAST_LIMIT = 4.0
@@ -74,7 +74,7 @@ class FusionInputs(Inputs):
         is_kept = self._kept(presence(masks, self.widths)).unbind(dim=1)
         for name, offset, keep in zip(self.widths, offsets, is_kept, strict=True):
             masks[name] = masks[name] & keep[:, None]
-            frames[name] = zeroed(frames[name] + offset[:, None], masks[name])
+            frames[name] = (frames[name] + offset[:, None]) * masks[name][..., None].float()  # they hold no NaN
 
     def adapt(self, batches: Iterable[Batch], subjects: Tensor, classes: Tensor) -> None:
         """Learn `people`: how each subject's mean frame departs from that of the others, whatever the class.

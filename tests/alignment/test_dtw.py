@@ -1,7 +1,3 @@
-import ast
-import multiprocessing
-import re
-
 import numpy as np
 import pytest
 import torch
@@ -13,7 +9,6 @@ from physiofuse import PhysiofuseError
 from physiofuse.alignment import dtw_paths
 from physiofuse.alignment.lags import frame_lags, merge_paths
 from physiofuse.alignment.warping import soft_matches
-from tests.support import ROOT
 
 sizes = st.integers(1, 20)
 
@@ -126,39 +121,10 @@ def test_soft_matches_are_tslearns_expected_alignment():
     assert found.numpy() == pytest.approx(expected / expected.sum(axis=1, keepdims=True), abs=1e-5)
 
 
-def test_threads_and_forked_children_give_the_same_paths():
-    x, y = torch.randn(2, 7, 117, 64)
-    options = {"lengths": [117, 30, 117, 80, 1, 117, 99]}
-    alone = [path.tolist() for path in dtw_paths(x, y, **options)]
-
-    def check():
-        assert [path.tolist() for path in dtw_paths(x, y, **options)] == alone
-
-    torch.set_num_threads(2)
-    try:
-        check()
-        child = multiprocessing.get_context("fork").Process(target=check, daemon=True)
-        child.start()
-        child.join(60)
-        assert (child.exitcode, torch.get_num_threads()) == (0, 2)
-    finally:
-        torch.set_num_threads(1)
-
-
-@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
-@pytest.mark.parametrize(("n", "m", "dim"), [(33, 31, 17), (64, 65, 16), (3, 97, 40)])
-def test_sizes_beside_a_whole_tile_give_tslearns_paths(n, m, dim, dtype):
-    x, y = torch.randn(2, n, dim, dtype=dtype), torch.randn(2, m, dim, dtype=dtype)
+@pytest.mark.parametrize(("n", "m", "dim"), [(33, 31, 17), (64, 65, 16), (3, 97, 42)])
+def test_wide_frames_give_tslearns_paths(n, m, dim):
+    x, y = torch.randn(2, n, dim), torch.randn(2, m, dim)
     assert [path.tolist() for path in dtw_paths(x, y)] == [reference(a, b) for a, b in zip(x, y, strict=True)]
-
-
-def test_no_compiled_kernel_calls_blas():
-    """Inside numba's threads, BLAS would start threads of its own."""
-    for path in (ROOT / "physiofuse").rglob("*.py"):
-        for function in (node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.FunctionDef)):
-            if any("njit" in ast.unparse(decorator) for decorator in function.decorator_list):
-                body = "\n".join(ast.unparse(node) for node in function.body[bool(ast.get_docstring(function)) :])
-                assert not re.search(r" @ |np\.(dot|vdot|matmul|linalg)", body), function.name
 
 
 @given(
@@ -168,7 +134,7 @@ def test_no_compiled_kernel_calls_blas():
     open_ends=st.booleans(),
     penalty=st.sampled_from([0.0, 0.7]),
 )
-def test_pairs_side_by_side_get_the_paths_that_they_get_alone(lengths, excess, band, open_ends, penalty):
+def test_pairs_in_a_batch_get_the_paths_that_they_get_alone(lengths, excess, band, open_ends, penalty):
     x, y = torch.randn(2, len(lengths), 17, 3)
     sizes = torch.tensor([[n + excess, n] for n in lengths])
     options = {"band_frames": band, "open_ends": open_ends, "step_penalty": penalty}

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 from physiofuse.signals import filters
 
@@ -21,3 +22,14 @@ def test_resampling_keeps_time_and_level_and_does_not_alias(sfreq):
     alias = sine(90, sfreq, 200) if sfreq > 180 else 0
     found = filters.resample(sine(5, sfreq, 200) + alias + 3e4, sfreq, 128)
     assert found[:, 64:25000] == pytest.approx(sine(5, 128, 200)[:, 64:25000] + 3e4, abs=0.02)
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (40,), (3, 900), (2, 3, 500)])
+@pytest.mark.parametrize(("low", "high"), [(0.5, 8), (None, 3), (1, None)])
+def test_bandpass_equals_scipys_sosfiltfilt(shape, low, high):
+    data = 50 + np.random.default_rng(0).normal(size=shape)
+    kind = "bandpass" if low and high else "highpass" if low else "lowpass"
+    sos = butter(4, (low, high) if low and high else low or high, kind, fs=64, output="sos")
+    pad = min(shape[-1] - 1, round(3 * 64 / (low or high)))
+    expected = sosfiltfilt(sos, data, padlen=pad, padtype="even" if low else "odd")
+    assert filters.bandpass(data, 64, low, high) == pytest.approx(expected, abs=1e-9)

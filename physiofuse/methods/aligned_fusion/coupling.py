@@ -5,7 +5,7 @@ against the correlation that the same search reaches with the other modality tak
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from scipy import stats
 from torch import Tensor
 
 from physiofuse.alignment.lags import constant_unless_clear, frame_lags
-from physiofuse.alignment.warping import correlation, on_host
+from physiofuse.alignment.warping import on_host
 from physiofuse.features.examples import Examples
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.sequences import Sequences
@@ -73,16 +73,21 @@ def fit_probe(aligner: Aligner, train: Sequences) -> Aligner:
     return probe
 
 
-def is_coupled(probe: Aligner, validation: Sequences) -> dict[str, bool]:
-    """Which modalities are worth aligning, going by how far above chance `probe` gets on `validation`.
+def coupling_of(probe: Aligner, validation: Sequences) -> dict[str, Literal["none", "likely", "clear"]]:
+    """How each modality is coupled to the reference, going by how far above chance `probe` gets on `validation`.
 
-    Where the sequences are too few to be sure, it is enough that the gain might well be clear.
+    The coupling is clear if that gain exceeds `least_coupling` by two standard errors. It is likely if the gain exceeds
+    it at all, or if the sequences are too few to be sure and the gain might well be clear.
     """
-    found = {}
+    found: dict[str, Literal["none", "likely", "clear"]] = {}
+    least = probe.settings.least_coupling or 0
     for name, gains in _gains(probe, validation, probe.others).items():
-        doubt = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 2 else np.inf
-        least = probe.settings.least_coupling or 0
-        found[name] = bool(len(gains) and (gains.mean() > least or gains.mean() + doubt > 1.5 * least))
+        gain = gains.mean() if len(gains) else -np.inf
+        error = gains.std(ddof=1) / np.sqrt(len(gains)) if len(gains) > 2 else 1.0
+        if gain - 2 * error > least:
+            found[name] = "clear"
+        else:
+            found[name] = "likely" if gain > least or gain + error > 1.5 * least else "none"
     return found
 
 
@@ -109,30 +114,37 @@ def _against_chance(
     """For each sequence that has both modalities: its number, its path, and the two correlations."""
     projected = on_host(aligner.project(name, *view))
     xs, ys = (part.split(lengths) for part in projected)
-    us, vs = (part.split(lengths) for part in on_host(aligner.space(name)(*view)))
+    us, vs = (np.split(part.numpy(), np.cumsum(lengths)[:-1]) for part in on_host(aligner.space(name)(*view)))
     paths = aligner.paths(name, *projected, lengths)
     usable = [number for number in range(len(lengths)) if xs[number].any() and ys[number].any()]
     for place, number in enumerate(usable):
-        found = _mismatches(place, [lengths[each] for each in usable], paths[number].device)
-        partners, sizes = [(usable[other], frames) for other, frames in found], [lengths[number]] * len(found)
-        wrong = torch.cat([ys[other][frames] for other, frames in partners])
-        tries = zip(partners, aligner.paths(name, xs[number].repeat(len(found), 1), wrong, sizes), strict=True)
+        found = _mismatches(place, [lengths[each] for each in usable])
+        partners = [(usable[other], frames) for other, frames in found]
+        wrong_paths = [paths[number]] * len(partners)  # an idle modality's path is always the diagonal
+        if name in aligner.active():
+            wrong = torch.cat([ys[other][frames] for other, frames in partners])
+            wrong_paths = aligner.paths(name, xs[number].repeat(len(found), 1), wrong, [lengths[number]] * len(found))
+        tries = zip(partners, wrong_paths, strict=True)
         chance = [_along(us[number], vs[other][frames], path) for (other, frames), path in tries]
         yield number, paths[number], _along(us[number], vs[number], paths[number]), sum(chance) / len(chance)
 
 
-def _mismatches(number: int, lengths: list[int], device: torch.device) -> list[tuple[int, Tensor]]:
+def _mismatches(number: int, lengths: list[int]) -> list[tuple[int, np.ndarray]]:
     """Other sequences, cut or mirrored to this one's length. A lone sequence is turned by half its length."""
-    frames = torch.arange(lengths[number], device=device)
+    frames = np.arange(lengths[number])
     if len(lengths) == 1:
-        return [(number, frames.roll(len(frames) // 2))]
+        return [(number, np.roll(frames, len(frames) // 2))]
     partners = [(number + step) % len(lengths) for step in range(1, min(_PARTNERS + 1, len(lengths)))]
     folded = [(other, frames % (2 * lengths[other])) for other in partners]
-    return [(other, torch.minimum(turn, 2 * lengths[other] - 1 - turn)) for other, turn in folded]
+    return [(other, np.minimum(turn, 2 * lengths[other] - 1 - turn)) for other, turn in folded]
 
 
-def _along(x: Tensor, y: Tensor, path: Tensor) -> float:
-    return float(correlation(x[path[:, 0]], y[path[:, 1]]))
+def _along(x: np.ndarray, y: np.ndarray, path: Tensor) -> float:
+    """Pearson's correlation of the rows that `path` pairs, pooled over the columns."""
+    rows, columns = path.numpy().T
+    x, y = x[rows], y[columns]
+    x, y = x - x.mean(axis=0), y - y.mean(axis=0)
+    return float(np.vdot(x, y) / np.sqrt(float(np.vdot(x, x)) * float(np.vdot(y, y)) + 1e-24))
 
 
 def summarise(lags: pd.DataFrame, coupling: pd.DataFrame, planted: Mapping[str, float]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from torch import Tensor
 from physiofuse.alignment.cca import mean_cca_loss
 from physiofuse.alignment.warping import correlation, on_host, soft_matches
 from physiofuse.methods.aligned_fusion.aligner import Aligner
-from physiofuse.methods.aligned_fusion.coupling import beats_linear, fit_probe, is_coupled
+from physiofuse.methods.aligned_fusion.coupling import beats_linear, coupling_of, fit_probe
 from physiofuse.methods.aligned_fusion.sequences import Sequences
 from physiofuse.training.fitting import run_stage
 from physiofuse.training.loop import Loop
@@ -129,15 +129,22 @@ class WarpingEachStep(_AlignerStage):
 
 
 def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop) -> dict[str, float]:
-    """Set aside what shows no coupling, train the encoders, and keep them if they beat the linear start."""
-    settings, chosen = aligner.settings, {}
+    """Set aside what shows no coupling, train the encoders, and keep them if they beat the linear start.
+
+    Where no coupling is clear, the encoders could not be shown to beat that start, and so are not trained.
+    """
+    settings, chosen, is_worth_training = aligner.settings, {}, True
     parameters = list(aligner.parameters())
     if parameters and not any(parameter.requires_grad for parameter in parameters):
         return {}
     probe = cache(partial(fit_probe, aligner, train))
     if settings.least_coupling is not None:
         train, validation = train.at_most(_MOST_SEQUENCES), validation.at_most(_MOST_SEQUENCES)
-        coupled = is_coupled(probe(), validation) if len(validation) else {}
+        coupling = coupling_of(probe(), validation) if len(validation) else {}
+        coupled = {name: strength != "none" for name, strength in coupling.items()}
+        is_worth_training = any(
+            coupling.get(name, "clear") == "clear" for name in aligner.others if name not in aligner.direct
+        )
         chosen = {
             f"aligns_{m}": float(coupled.get(m, loop.chosen.get(f"aligns_{m}", 1) >= 0.5)) for m in aligner.others
         }
@@ -146,7 +153,7 @@ def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop:
         return chosen | _train(aligner, train, validation, loop, probe)
     aligner.linear.load_state_dict(probe().state_dict())
     aligner.linear.idle.copy_(aligner.idle)
-    is_linear = not aligner.learning() or loop.chosen.get("linear_aligner", 0) > 0.5
+    is_linear = not aligner.learning() or not is_worth_training or loop.chosen.get("linear_aligner", 0) > 0.5
     if not is_linear:
         chosen |= _train(aligner, train, validation, loop, probe)
         is_linear = len(validation) > 0 and not beats_linear(aligner, aligner.linear, validation)
