@@ -48,7 +48,7 @@ def speed_up(name: str, device: torch.device) -> str:
 def main(device: str = "cpu") -> None:
     warnings.simplefilter("ignore")
     print(f"| network | Batched speed-up, {torch.get_num_threads()} threads |\n|---|---|")
-    for name in ("ensemble", "bilstm", "gated", "lmf"):
+    for name in ("ensemble", "bilstm", "gated", "low_rank"):
         print(f"| {name} | {speed_up(name, torch.device(device))} |", flush=True)
 
 

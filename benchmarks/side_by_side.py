@@ -12,7 +12,13 @@ from tests.support import command
 
 
 def main(epochs: str = "12") -> None:
-    settings = ["experiment=hetemotionnet", "protocol.folds=4", "refit=false", "optimizer.patience=null"]
+    settings = [
+        "experiment=hetemotionnet",
+        "method.frames=samples",
+        "protocol.folds=4",
+        "refit=false",
+        "optimizer.patience=null",
+    ]
     environment = {**os.environ, "OMP_NUM_THREADS": "1"}
     with tempfile.TemporaryDirectory() as folder:
 

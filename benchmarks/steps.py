@@ -1,8 +1,8 @@
-"""What a training step costs the host: `python -m benchmarks.steps [traffic|host|card]`, by default all that can run.
+"""What a training step costs the CPU: `python -m benchmarks.steps [traffic|cpu|gpu]`, by default all that can run.
 
 traffic: the copies and read-backs of a step, counted on an imitated device.
-host: the time of a step with one parameter and features one value wide, against bare Lightning on a ready batch.
-card: the time of a real step on a GPU, against the CPU.
+cpu: the time of a step with one parameter and features one value wide, against bare Lightning on a ready batch.
+gpu: the time of a real step on a GPU, against the CPU.
 """
 
 import subprocess
@@ -84,7 +84,7 @@ class Hollow(Stage):
         return self.only * 2, 1
 
 
-def host():
+def cpu():
     rows = []
 
     def measure(stage, name, loop):
@@ -115,7 +115,7 @@ def host():
     print_table(["experiment", "stage", "step (ms)", "bare Lightning (ms)", "ratio (quartiles)"], rows)
 
 
-def card():
+def gpu():
     rows, step = [], Stage.training_step
     for experiment in EXPERIMENTS:
         medians = []
@@ -135,7 +135,7 @@ def card():
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        {"traffic": traffic, "host": host, "card": card}[sys.argv[1]]()
+        {"traffic": traffic, "cpu": cpu, "gpu": gpu}[sys.argv[1]]()
     else:
-        for part in ["card"] * bool(torch.cuda.device_count()) + ["host", "traffic"]:
+        for part in ["gpu"] * bool(torch.cuda.device_count()) + ["cpu", "traffic"]:
             subprocess.run([sys.executable, "-m", __spec__.name, part], check=True)

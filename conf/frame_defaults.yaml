@@ -8,6 +8,6 @@ _by_frames:
       bins: 10, offset: 0.5, modality_dropout: 0.0}
   recurrence_network:
     body: {hop_s: 0.5, sfreq: null, network_s: 10.0, max_dim: 2, recurrence_rate: 0.5,
-      kinds: [network, weights, levels], penalty: ridge, strengths: [0.001, 0.003, 0.01, 0.03, 0.1]}
+      kinds: [network, weights, levels], penalty: ridge, C_values: [0.001, 0.003, 0.01, 0.03, 0.1]}
     samples: {hop_s: 1.6, sfreq: 128, network_s: null, max_dim: 5, recurrence_rate: 0.1,
-      kinds: [network, weights], penalty: lasso, strengths: [0.01, 0.03, 0.1, 0.3, 1.0]}
+      kinds: [network, weights], penalty: lasso, C_values: [0.01, 0.03, 0.1, 0.3, 1.0]}

@@ -18,7 +18,7 @@ seed: 0
 task: classification # or regression, which predicts the rating data.target
 scaling: train # train: the training rows' statistics. baseline: less each subject's rest. subject: by all their data
 calibration_s: 120 # for baseline, where none is marked: this much of a subject's first trial is their rest
-history_s: 0 # seconds of its recording's past that an example also sees, such as 1200; for aligned_fusion and baseline/features
+history_s: 0 # seconds of its recording's past that an example also sees, such as 1200; for the methods on named measures
 calibrate: true # bring the probabilities of a model with balanced classes to the classes' shares in its training rows
 refit: true # train once more on all the data and save model.safetensors
 cache_dir: ${oc.env:XDG_CACHE_HOME,'~/.cache'}/physiofuse # features and downloads; null caches no features

@@ -22,4 +22,5 @@ density: 0.5 # the share of edges that are on in the training rows
 # The kinds of feature. network: the paper's measures. weights: the edges' mean weights. levels: each named measure's mean.
 kinds: ${_by_frames.recurrence_network.${.frames}.kinds}
 penalty: ${_by_frames.recurrence_network.${.frames}.penalty} # or lasso, as in the paper
-strengths: ${_by_frames.recurrence_network.${.frames}.strengths} # values of C, chosen on validation rows
+C_values: ${_by_frames.recurrence_network.${.frames}.C_values} # scikit-learn's C, chosen on validation rows
+strengths: null # another name for C_values

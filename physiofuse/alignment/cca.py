@@ -10,10 +10,16 @@ from physiofuse.support.errors import PhysiofuseError
 
 
 def cca_loss(x: Tensor, y: Tensor, *, ridge: float = 1e-3) -> Tensor:
-    """Minus the sum of the canonical correlations of `x` and `y`, each `(n, dim)`.
+    """The loss of deep CCA: minus the sum of the canonical correlations of two views.
 
-    That is minus the sum of the singular values of `M = Sxx^(-1/2) Sxy Syy^(-1/2)`. `ridge` is a share of
-    each column's variance, so the loss does not depend on their scales.
+    That is minus the sum of the singular values of `M = Sxx^(-1/2) Sxy Syy^(-1/2)`.
+
+    Args:
+        x, y: `(n, dim)` each, whose rows are paired. Their widths may differ.
+        ridge: added to each covariance, as a share of each column's variance. So the views' scales do not matter.
+
+    Returns:
+        A scalar tensor with a gradient. It is 0 for unrelated views, and minus the smaller width for equal ones.
 
     >>> x = torch.randn(500, 3)
     >>> round(cca_loss(x, 2 * x + 1).item(), 1)
@@ -24,7 +30,7 @@ def cca_loss(x: Tensor, y: Tensor, *, ridge: float = 1e-3) -> Tensor:
 
 
 def mean_cca_loss(pairs: Sequence[tuple[Tensor, Tensor]], *, ridge: float) -> Tensor:
-    """The mean `cca_loss` of pairs of the same widths. On a card, an SVD waits for its status, so they share one."""
+    """The mean `cca_loss` of pairs of the same widths. On a GPU, an SVD waits for its status, so they share one."""
     whitened = torch.stack([_whitened_covariance(x, y, ridge, per_column=True)[0] for x, y in pairs])
     return -torch.linalg.svdvals(whitened).sum(dim=1).float().mean()
 

@@ -41,7 +41,7 @@ class Warp:
 
     def matched(self, x: Tensor, y: Tensor, lengths: Sequence[int]) -> tuple[Tensor, Tensor]:
         """The rows of `x` and of `y` that the paths pair up."""
-        paths, sizes = self.paths(*on_host((x, y)), lengths), torch.tensor(lengths)
+        paths, sizes = self.paths(*on_cpu((x, y)), lengths), torch.tensor(lengths)
         offsets = (sizes.cumsum(0) - sizes).repeat_interleave(torch.tensor(list(map(len, paths))))
         pairs = (torch.cat(paths) + offsets[:, None]).to(x.device)
         return pairs[:, 0], pairs[:, 1]
@@ -75,7 +75,7 @@ class CanonicalSpace(nn.Module):
         return (x.double() @ self.x_weights.double()).float(), (y.double() @ self.y_weights.double()).float()
 
 
-def on_host(tensors: Tensors) -> Tensors:
+def on_cpu(tensors: Tensors) -> Tensors:
     """Tensors of one type, brought back in one copy."""
     if tensors[0].device.type == "cpu":
         return tensors

@@ -43,17 +43,25 @@ def clean(
     spikes: bool = False,
     stimuli: np.ndarray | None = None,
 ) -> Cleaned:
-    """Clean `signal` against the `eog`, `ecg` and `bvp` in `references`, such as a trial's signals.
+    """Remove eye and pulse artefacts from EEG or fNIRS, guided by signals that show those artefacts.
 
     Args:
-        method: `default` subtracts what the references explain, and the blinks that they confirm. `paper`
-            drops the modes that cluster with a reference's, at the distance `cut`.
-        envelope, sifts: as in `emd`.
+        signal: the `Signal` to clean.
+        references: `Signal`s by modality, over the same period, such as a trial's `signals`. Any `eog`, `ecg` and
+            `bvp` among them are used. Their rates may differ.
+        method: `default` subtracts what the references explain, and the blinks that they confirm. `paper` splits each
+            channel into modes by `emd`, and drops the modes that cluster with a reference's.
+        envelope, sifts: the `envelope` and `max_sifts` of `emd`.
+        cut: for `paper`, the distance, as 1 minus a correlation, up to which modes join a cluster.
         frequency_traces: for `paper`, cluster instantaneous frequencies as well as amplitudes.
-        drifts_hz: also drop modes slower than this.
+        drifts_hz: also drop the modes that are slower than this.
         spikes: also drop brief outliers of the fastest modes.
         stimuli: `(n, 2)` onsets and offsets in seconds; keep only the modes that follow them. This uses the
             marks, so never classify the result by them.
+
+    Returns:
+        An object whose `.signal` is the cleaned `Signal`, of the same shape, rate and unit. Its `.removed` has the
+        `(channels, samples)` that were subtracted, by their cause.
     """
     if method not in ("default", "paper") or not 0 < cut <= 2:
         raise PhysiofuseError(f"Cleaning needs the method default or paper and a cut from 0 to 2, not {method}, {cut}.")

@@ -19,6 +19,7 @@ _BLINK_S = 0.35  # from a blink's peak to where it has ended
 
 
 def eye_artefacts(data: np.ndarray, references: np.ndarray, sfreq: float, decompose: Decompose) -> np.ndarray:
+    """The part of `data`, `(channels, samples)`, that the eyes cause, going by the EOG in `references`."""
     if sfreq < 4 * _DRIFT_HZ:
         return np.zeros_like(data)
     explained = _eye_regression(data, references, sfreq)

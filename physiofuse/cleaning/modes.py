@@ -17,10 +17,17 @@ def emd(
     envelope: Literal["linear", "cubic"] = "linear",
     tolerance: float = 0.005,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`(samples,) -> (imfs, residue)`, with `imfs` as `(modes, samples)`, fastest first. They sum to the input.
+    """Empirical mode decomposition (EMD): split one channel into intrinsic mode functions (IMFs) and a slow residue.
 
-    A mode is sifted until a sift takes away less than `tolerance` of its energy, `max_sifts` times at most.
-    A signal with fewer than three extrema has no modes.
+    Args:
+        signal: `(samples,)`, in any unit.
+        max_imfs: the most modes to extract. A signal with fewer than three extrema has none.
+        max_sifts: the most sifts for each mode.
+        envelope: how extrema are joined: by straight lines, or by cubic splines.
+        tolerance: sifting stops once a sift takes away less than this share of the mode's energy.
+
+    Returns:
+        `(imfs, residue)`: arrays `(modes, samples)`, the fastest mode first, and `(samples,)`. They sum to `signal`.
 
     >>> imfs, residue = emd(np.sin(np.arange(500)) + np.sin(np.arange(500) / 9))
     >>> bool(np.corrcoef(imfs[0], np.sin(np.arange(500)))[0, 1] > 0.98)

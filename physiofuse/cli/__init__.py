@@ -35,7 +35,11 @@ _COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
+    """Run the `physiofuse` command in this process.
+
+    `argv` is the arguments after the program's name, such as `["inspect", "a.edf"]`, and by default those of the
+    process. Returns the exit status: 0 for success, and 1 after an error, which is printed to standard error.
+    """
     arguments = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(
         prog="physiofuse",

@@ -12,6 +12,7 @@ from physiofuse.support.progress import log
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse align` with the arguments that follow that word."""
     options = parse("align", __doc__, arguments)
     lags = load_model(options).align(options.files, **reading(options))
     if lags.empty:

@@ -7,6 +7,7 @@ from physiofuse.cli.printing import nearby, print_table, say, span
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse audit` with the arguments that follow that word."""
     overrides, config_dir = experiment_arguments("audit", __doc__, arguments)
     from physiofuse.evaluation.verdict import scoring_of_audit
     from physiofuse.experiments.auditing import audit

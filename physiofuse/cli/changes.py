@@ -25,6 +25,7 @@ _MOST_PLOTS = 64
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse changes` with the arguments that follow that word."""
     parser = command("changes", __doc__)
     parser.add_argument("file")
     parser.add_argument("--calibration", type=_period, required=True, metavar="START:STOP", help="in seconds")

@@ -20,6 +20,7 @@ from physiofuse.support.progress import log
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse clean` with the arguments that follow that word."""
     parser = command("clean", __doc__)
     parser.add_argument("file")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.fif", help="a figure goes beside it, as .png")

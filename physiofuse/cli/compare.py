@@ -26,6 +26,7 @@ _TESTS = ["difference", "95% interval", "p", "p (Holm)"]
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse compare` with the arguments that follow that word."""
     parser = command("compare", __doc__)
     parser.add_argument("runs", nargs="+", type=Path, metavar="RUN_OR_GRID_DIR")
     parser.add_argument(

@@ -9,6 +9,7 @@ from physiofuse.support.errors import PhysiofuseError
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse evaluate` with the arguments that follow that word."""
     parser = command("evaluate", __doc__)
     add_model(parser)
     parser.add_argument("manifest", type=Path)

@@ -19,6 +19,7 @@ _MOST_APART, _MOST_LINES, _MOST_CHANNELS = 4, 12, 40
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse inspect` with the arguments that follow that word."""
     parser = command("inspect", __doc__)
     parser.add_argument("source", nargs="+", help="files or folders, or a data set as in: data=deap data.root=DIR")
     parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw each recording, or a study's first trial")

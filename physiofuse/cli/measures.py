@@ -8,6 +8,7 @@ from physiofuse.cli.printing import emit
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse measures` with the arguments that follow that word."""
     parser = command("measures", __doc__)
     parser.add_argument("files", nargs="+", type=Path, metavar="file", help="recordings or manifests")
     parser.add_argument(

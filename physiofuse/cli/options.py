@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def command(name: str, description: str | None) -> argparse.ArgumentParser:
+    """The argument parser of `physiofuse NAME`."""
     return argparse.ArgumentParser(prog=f"physiofuse {name}", description=description)
 
 
@@ -76,12 +77,14 @@ def reading(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def positive(text: str) -> float:
+    """An argument as a number above 0."""
     if not 0 < float(text) < float("inf"):
         raise argparse.ArgumentTypeError(f"{text} is not a positive number")
     return float(text)
 
 
 def check_picture(flag: str, picture: Path | None, out: Path | None = None) -> None:
+    """Refuse a figure's name that has no known format, or that is also the name of the table `out`."""
     if picture and picture.suffix not in (".png", ".pdf", ".svg"):
         raise PhysiofuseError(f"{flag} {shown(picture)} must end in .png, .pdf or .svg.")
     if picture and out and picture.resolve() == out.resolve():

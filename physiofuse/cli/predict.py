@@ -21,5 +21,6 @@ def parse(name: str, description: str | None, arguments: Sequence[str]) -> argpa
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse predict` with the arguments that follow that word."""
     options = parse("predict", __doc__, arguments)
     emit(load_model(options).predict(options.files, **reading(options)), options.out)

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
 
 
 def say(text: str, style: str | None = None) -> None:
+    """Print a line to standard output. Its text is never read as markup."""
     Console(soft_wrap=True).print(Text(text, style=style or ""))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table to standard output."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in header:
         table.add_column(Text(name), overflow="fold")
@@ -45,6 +47,7 @@ def emit(table: pd.DataFrame, out: Path | None) -> None:
 
 
 def span(interval: Sequence[float] | None) -> str:
+    """An interval as text."""
     return f"{interval[0]:.3f} to {interval[1]:.3f}" if interval else "-"
 
 

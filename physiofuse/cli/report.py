@@ -20,6 +20,7 @@ _OUR_NETWORKS = "physiofuse.nn.fusion"
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse report` with the arguments that follow that word."""
     parser = command("report", __doc__)
     parser.add_argument("run", type=Path, metavar="RUN_DIR")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")

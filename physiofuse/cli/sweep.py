@@ -12,6 +12,7 @@ from physiofuse.support.resources import resource
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse sweep` with the arguments that follow that word."""
     overrides, config_dir = experiment_arguments("sweep", __doc__, arguments)
     require("optuna", "sweep")
     chosen = dict(override.partition("=")[::2] for override in overrides)

@@ -18,6 +18,7 @@ _DIGITS = {"offset": 4, "drift_ppm": 2, "matched": 0, "correlation": 3, "margin"
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse sync` with the arguments that follow that word."""
     parser = command("sync", __doc__)
     parser.add_argument("reference", type=Path, metavar="REFERENCE")
     parser.add_argument("others", nargs="+", type=Path, metavar="OTHER")

@@ -23,6 +23,7 @@ from physiofuse.support.resources import resource
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse train` with the arguments that follow that word."""
     arguments = quote_paths(arguments, multirun=bool({"-m", "--multirun"} & set(arguments)))
     # Hydra reads sys.argv, and without this variable prints a traceback where we want the exception.
     with (

@@ -24,6 +24,7 @@ _USUAL_GIF_S, _LONGEST_GIF_S, _LONGEST_ARRAYS_S = 60.0, 600.0, 4 * 3600.0
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `physiofuse video` with the arguments that follow that word."""
     parser = command("video", __doc__)
     parser.add_argument("file")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE.gif", help="or FILE.npz, for the arrays")

@@ -40,10 +40,20 @@ class Match:
 
 
 def sync(reference: Source, other: Source, **reading: Any) -> Match:
-    """Find how the clock of `other` runs against that of `reference`, with no marker. Each is a file or a `Trial`.
+    """Find the offset and drift between two devices that recorded one person at one time. It needs no marker.
 
-    It matches heart beats, or else movement or another modality that both have, and raises where none is certain.
-    A pulse arrives after its heart beat, and that time is part of the offset. `reading` is for `read_recording`.
+    It matches their heart beats, or else their movement or another modality that both have. A pulse arrives after its
+    heart beat, and that travel time is part of the offset.
+
+    Args:
+        reference, other: each a `Trial`, or the path of a recording. Their rates and lengths may differ.
+        reading: options of `read_recording`, for the paths.
+
+    Returns:
+        A `Match`. Time `t` of `other` is `match.offset + t * (1 + match.drift_ppm / 1e6)` of `reference`, in seconds.
+
+    Raises:
+        PhysiofuseError: if no match is certain, as with two people, no overlap, or a device that lost samples.
     """
     first, second = (s if isinstance(s, Trial) else read_recording(s, **reading) for s in (reference, other))
     reasons = []

@@ -47,9 +47,10 @@ Item = Trial | Skipped | Caution | Correction
 
 
 class Dataset(Settings):
-    """A source of trials. Its fields are the `data` keys.
+    """Subclass this to add a data set: declare its settings as fields, and yield labelled `Trial`s from `trials`.
 
-    `modalities` are those to use, the time reference first; None takes all that were recorded.
+    Its fields are the `data` keys of a config. `modalities` names the modalities to use, the time reference first, and
+    None takes all. With `skip_bad`, a file that cannot be read is left out. docs/extending.md has a worked example.
     """
 
     result_name: ClassVar[str] = ""
@@ -89,7 +90,7 @@ class Dataset(Settings):
         return None
 
     def without_labels(self) -> "Dataset":
-        """The same, for work that needs no labels."""
+        """The data set with settings under which it needs no labels, as for alignment alone."""
         return self
 
     def skip(self, source: object, error: PhysiofuseError) -> Skipped:

@@ -43,6 +43,7 @@ def find_ratings(root: Path, data_folder: Path) -> Path:
 
 
 def read_ratings(path: Path) -> Ratings:
+    """Read DEAP's `participant_ratings.csv`."""
     table = read_table(path, (*_IDS, *SCALES))
     numbers, sheet = table.numbers((*_IDS, *SCALES)), Ratings(path, {}, {})
     for row in table.rows:

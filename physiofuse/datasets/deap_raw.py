@@ -28,6 +28,7 @@ def _wiring(participant: int) -> Wiring:
 
 
 def read(path: Path, sheet: Ratings) -> Iterator[Trial | Skipped]:
+    """The trials of one subject's raw BDF file, with their ratings from `sheet`."""
     participant, subject = int(path.stem[1:]), path.stem.lower()
     file = Biosemi(path, _wiring(participant))
     videos = sheet.videos.get(participant)

@@ -44,6 +44,7 @@ _LEAST_TO_COMPARE, _RARE, _NAMED = 8, 0.1, 3
 
 
 def survey(items: Iterable[Item]) -> Survey:
+    """Count what the trials hold, and gather their problems."""
     found, findings, copies = Survey(), Findings(), Copies()
     names = []
     for trial in track(items, "Reading trials"):

@@ -13,6 +13,7 @@ _RESAMPLES = 4000
 
 
 def probability_columns(classes: Sequence[str]) -> list[str]:
+    """The names `p_<class>` in `predictions.csv`."""
     return [f"p_{name}" for name in classes]
 
 

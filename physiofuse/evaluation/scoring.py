@@ -66,6 +66,8 @@ class Scoring(ABC):
 
 @dataclass(frozen=True)
 class ClassScoring(Scoring):
+    """Scores classes by balanced accuracy."""
+
     classes: tuple[str, ...]
 
     headline: ClassVar[str] = "balanced_accuracy"
@@ -113,6 +115,8 @@ class ClassScoring(Scoring):
 
 
 class RatingScoring(Scoring):
+    """Scores ratings by Lin's concordance."""
+
     headline: ClassVar[str] = "ccc"
     title: ClassVar[str] = "concordance"
     columns: ClassVar[dict[str, str]] = {

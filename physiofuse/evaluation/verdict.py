@@ -18,6 +18,7 @@ _CONFOUNDS = {
 
 
 def scoring_of_audit(table: pd.DataFrame) -> type[Scoring]:
+    """The scoring whose headline is a column of an audit's table."""
     return RatingScoring if RatingScoring.headline in table else ClassScoring
 
 

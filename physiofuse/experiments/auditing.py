@@ -57,7 +57,22 @@ def audit(
     config_dir: str | PathLike[str] | None = None,
     trials: Any = None,
 ) -> Audit:
-    """Audit an experiment as `physiofuse audit` would. The arguments are those of `train`."""
+    """Find how much of an experiment's score is leakage, as `physiofuse audit` does.
+
+    It scores the experiment with folds over windows, trials, sessions and subjects. Each is also run on controls that
+    should score at chance: permuted labels, and noise in place of the signals.
+
+    Args:
+        overrides: settings as on the command line, each a string such as `"experiment=aligned_fusion"` or `"seed=1"`.
+        folder: receives the results. By default it is a new folder below `runs/`. Unfinished work there is resumed.
+        config_dir: a folder with config groups of your own, such as `network/mine.yaml`.
+        trials: takes the place of `data=`. It is a list of `Trial`, or a dict from each subject to an `mne.io.Raw`,
+            `mne.Epochs` or `Trial`, or to a list of them.
+
+    Returns:
+        An `Audit`. `.table` is a `DataFrame` with a score for each kind of folds and of data, `.verdict` is a list of
+        sentences, `.left_out` says why a kind of folds could not be run, and `.folder` holds the files.
+    """
     command = Command.of(in_memory(overrides, trials), config_dir)
     out = Path(folder) if folder else command.folder
     config = holding(configure(command, Workspace(out).recorded("settings") if out else None), trials)

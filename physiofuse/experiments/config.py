@@ -209,12 +209,14 @@ def in_memory(overrides: Sequence[str], trials: Any) -> list[str]:
 
 
 def holding(config: Config, trials: Any) -> Config:
+    """`config` with `trials` from memory as its data, if any are given."""
     if trials is None or not isinstance(config.data, Memory):
         return config
     return config.replace(data=config.data.holding(trials))
 
 
 def dataset_from(values: Any) -> Dataset:
+    """The data set that the `data` keys of a config describe."""
     return _instantiate(_class_of(values, "data", Dataset), values, "data")
 
 

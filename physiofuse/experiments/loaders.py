@@ -79,11 +79,20 @@ def _gather(items: Packed, inputs: FusionInputs, rows: Sequence[int]) -> tuple[A
 def data_module(
     *overrides: str, fold: int = 0, trials: Any = None, config_dir: str | PathLike[str] | None = None
 ) -> FoldData:
-    """A `LightningDataModule` of one fold of `experiment=aligned_fusion`. The other arguments are those of `train`.
+    """One cross-validation fold of `experiment=aligned_fusion` as a `LightningDataModule`, for your own training loop.
 
-    Its loaders yield `(frames, masks, targets)`. `frames[modality]` is `(batch, steps, widths[modality])`, and
-    `masks[modality]` a boolean `(batch, steps)`. `targets` are class numbers, or standardised ratings. The scaler and
-    the aligner are fitted without the fold's test rows. There are no random offsets, and classes are not balanced.
+    The scaler and the aligner are fitted without the fold's test rows. There are no random offsets, and the classes are
+    not balanced.
+
+    Args:
+        overrides: settings as on the command line, each a string such as `"data=manifest"`.
+        fold: the number of the fold, from 0.
+        trials, config_dir: as for `train`.
+
+    Returns:
+        A module whose training, validation and test loaders yield `(frames, masks, targets)`. `frames[modality]` is
+        `(batch, steps, module.widths[modality])`. `masks[modality]` is a boolean `(batch, steps)`, true where a step
+        counts. `targets` is `(batch,)`: class numbers, or standardised ratings.
 
     >>> data = data_module("data.n_subjects=5", "data.n_trials=2", "data.modalities=[eda]")  # simulated
     >>> frames, masks, targets = next(iter(data.test_dataloader()))

@@ -44,6 +44,7 @@ def plain(config: DictConfig) -> dict[str, Any]:
 
 
 def as_yaml(values: dict[str, Any]) -> str:
+    """A config's values as YAML text."""
     return OmegaConf.to_yaml(values)
 
 

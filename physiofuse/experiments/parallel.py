@@ -93,13 +93,13 @@ class _Processes(Workers):
     def start(self) -> str:
         from joblib import cpu_count
 
-        cards = self.trainer.cards(spread=True)
-        jobs = self.settings.jobs or len(cards) or cpu_count(only_physical_cores=True)
-        self.trainer = self.trainer.replace(**{**ANYWHERE, "accelerator": "cuda" if cards else "cpu"})
+        gpus = self.trainer.gpus(spread=True)
+        jobs = self.settings.jobs or len(gpus) or cpu_count(only_physical_cores=True)
+        self.trainer = self.trainer.replace(**{**ANYWHERE, "accelerator": "cuda" if gpus else "cpu"})
         threads = max(1, min(torch.get_num_threads(), cpu_count()) // jobs)
         self.environments = [dict.fromkeys(_THREADS, str(threads)) for _ in range(jobs)]
-        for number, environment in enumerate(self.environments if cards else []):
-            index, visible = cards[number % len(cards)].index, os.environ.get("CUDA_VISIBLE_DEVICES")
+        for number, environment in enumerate(self.environments if gpus else []):
+            index, visible = gpus[number % len(gpus)].index, os.environ.get("CUDA_VISIBLE_DEVICES")
             environment["CUDA_VISIBLE_DEVICES"] = visible.split(",")[index].strip() if visible else str(index)
         self.pools: dict[int, Any] = {}
         self.faults, self.lock = dict.fromkeys(range(jobs), 0), Lock()
@@ -109,7 +109,7 @@ class _Processes(Workers):
             self.free.put(number)
         for number in range(min(jobs, 8)):  # any others start when there is work for them
             self._pool(number).submit(warm_up)
-        devices = ", ".join(map(str, cards[:jobs])) or "cpu"
+        devices = ", ".join(map(str, gpus[:jobs])) or "cpu"
         return f"{devices}, {counted(jobs, 'model')} at a time with {counted(threads, 'thread')} each"
 
     def _pool(self, number: int) -> Any:
@@ -132,7 +132,7 @@ class _Processes(Workers):
         return result
 
     def _release(self, number: int, *, is_spoiled: bool) -> None:
-        """A spoiled worker is replaced. After two in a row, as on a full card, the others take over its work."""
+        """A spoiled worker is replaced. After two in a row, as on a full GPU, the others take over its work."""
         if is_spoiled:
             self.pools.pop(number).shutdown(kill_workers=True)
         with self.lock:

@@ -38,16 +38,29 @@ def train(
     config_dir: str | PathLike[str] | None = None,
     trials: Any = None,
 ) -> Run:
-    """Run an experiment as `physiofuse train` would: `train("experiment=quickstart", "seed=1")`.
+    """Cross-validate an experiment, write its report and save a model, as `physiofuse train` does.
 
-    `folder` receives the results. `config_dir` holds config groups of your own. `trials` takes the place of a data set:
-    a list of `Trial`, or a dict from each subject to an `mne.io.Raw`, `mne.Epochs` or `Trial`, or to a list of those.
+    Args:
+        overrides: settings as on the command line, each a string such as `"experiment=aligned_fusion"` or `"seed=1"`.
+        folder: receives the results. By default it is a new folder below `runs/`. Unfinished work there is resumed.
+        config_dir: a folder with config groups of your own, such as `network/mine.yaml`.
+        trials: takes the place of `data=`. It is a list of `Trial`, or a dict from each subject to an `mne.io.Raw`,
+            `mne.Epochs` or `Trial`, or to a list of them.
+
+    Returns:
+        A `Run`. `.metrics` is a dict of the scores, `.predictions` a `DataFrame` with a row for each test example,
+        `.tables` has every table by name, and `.folder` is where they were saved.
+
+    >>> run = train("experiment=baseline/logreg", "data.n_subjects=4", "protocol.folds=2", "refit=false")  # simulated
+    >>> run.metrics["trial"]["balanced_accuracy"] > 0.6, run.predictions["subject"].nunique()
+    (True, 4)
     """
     command = Command.of(in_memory(overrides, trials), config_dir)
     return run_command(command, Path(folder) if folder else command.folder, trials)
 
 
 def run_command(command: Command, folder: Path | None, trials: Any = None) -> Run:
+    """Run what `command` asks for, or resume the unfinished run in `folder`."""
     workspace = Workspace(folder) if folder else None
     if workspace and workspace.is_begun and command.only_places:
         return run(resumed(command, workspace.folder / "config.yaml"), workspace.folder)
@@ -56,6 +69,7 @@ def run_command(command: Command, folder: Path | None, trials: Any = None) -> Ru
 
 
 def new_folder(name: str) -> Path:
+    """The default folder of a new run: `runs/<name>/<time>`."""
     return Path("runs", name, datetime.now().strftime("%Y-%m-%d_%H-%M-%S-%f"))
 
 

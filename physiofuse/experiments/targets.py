@@ -25,7 +25,7 @@ def rating_of(trial: Trial, target: str | None) -> tuple[str, float | Signal]:
 
 
 def classes_of(table: pd.DataFrame, order: Sequence[str]) -> Classification:
-    """Those in `order` first. Raises if the labels are too few, or look like a measurement."""
+    """The names of the classes, with any in `order` first. Raises if they are too few, or look like a measurement."""
     counts = Counter(table.drop_duplicates("entry")["label"])
     classes = (
         *(name for name in order if name in counts),

@@ -36,11 +36,14 @@ class History(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    """A table of examples over the features of their trials. `examples[row]` gives scaled frames by name.
+    """The examples that a `Method` is fitted or tested on. An example is a range of frames of one trial.
 
-    `table` has `subject, trial, start, duration`, any `session`, the `target` (-1 where it is withheld), and
-    `entry, first, stop`: the trial's place in `entries` and the example's frames. `offsets` are subtracted
-    from an entry's frames before they are scaled. A masked value is NaN if `masks`, and else the mean, which is 0.
+    `examples[row]` is a dict of scaled tensors `(frames, ...)` by feature name. `examples.targets` is `(examples,)`:
+    class numbers, or ratings. `examples.means()` is a matrix for scikit-learn. A run makes these objects; you do not.
+
+    `table` has `subject, trial`, `start` and `duration` in seconds, any `session`, the `target` (-1 where it is
+    withheld), and `entry, first, stop`: the trial's place in `entries`, and the example's frames. `offsets` are
+    subtracted from an entry's frames before they are scaled. A masked value is NaN if `masks`, and else the mean, 0.
     """
 
     entries: Sequence[Entry]
@@ -78,6 +81,7 @@ class Examples:
         return torch.stack(rows).numpy()
 
     def frames(self, span: Span, names: Iterable[str] | None = None) -> Frames:
+        """The scaled frames of `span`, as `(frames, ...)` tensors by feature name. `names` picks some features."""
         arrays = self.entries[span.entry].arrays
         raw = {name: arrays[name][span.first : span.stop] for name in names or arrays}
         raw |= {name: raw[name] - offset for name, offset in self.offsets.get(span.entry, {}).items() if name in raw}
@@ -87,6 +91,7 @@ class Examples:
         return scaled if self.masks else {name: values.nan_to_num() for name, values in scaled.items()}
 
     def subset(self, rows: np.ndarray) -> "Examples":
+        """The examples with the numbers `rows`, in that order."""
         return replace(self, table=self.table.iloc[np.sort(rows)].reset_index(drop=True))
 
     def joined(self, other: "Examples") -> "Examples":
@@ -95,9 +100,11 @@ class Examples:
         return replace(self, table=table, scalers={**self.scalers, **other.scalers})
 
     def with_targets(self, targets: np.ndarray) -> "Examples":
+        """The same examples with other `targets`, which are `(examples,)`."""
         return replace(self, table=self.table.assign(target=targets))
 
     def unlabelled(self) -> "Examples":
+        """The same examples with their targets withheld."""
         return replace(self, table=self.table.assign(target=-1))
 
     def spans(self, *, apart: bool = False) -> list[Span]:

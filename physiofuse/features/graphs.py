@@ -73,10 +73,18 @@ def edge_types(kinds: Sequence[str]) -> tuple[list[str], torch.Tensor]:
 
 
 def hetero_graphs(trial: Trial, *, window_s: float = 1.0, sfreq: float = 128.0, bins: int = 10) -> list[Any]:
-    """The graph of each window as torch-geometric's `HeteroData`, with a node type per modality.
+    """Make each window of a trial a graph, as in HetEmotionNet: a node for each channel, typed by its modality.
 
-    Nodes have `x` (samples at `sfreq`), `entropy` and `channels`. Edges `(a, "informs", b)` have their mutual
-    information as `edge_weight`. The trial is taken as it is, without preprocessing.
+    Args:
+        trial: its signals are taken as they are, without preprocessing.
+        window_s: the length of a window in seconds. Windows do not overlap.
+        sfreq: the rate in Hz to which all channels are resampled.
+        bins: the number of histogram bins behind the mutual information.
+
+    Returns:
+        A list with torch-geometric's `HeteroData` for each window. `graph[modality]` has `x` `(channels, samples)`,
+        `entropy` `(channels, bands)` and the `channels`' names. The edges `(a, "informs", b)` between modalities have
+        the channels' mutual information, in nats, as `edge_weight`.
     """
     from torch_geometric.data import HeteroData
 

@@ -12,11 +12,16 @@ _MAX_BINS, _MAX_CORRECTED_SAMPLES = 256, 8192
 
 
 def mutual_information(windows: np.ndarray, *, bins: int = 10, bias_correction: bool = False) -> np.ndarray:
-    """`(n, channels, samples) -> (n, channels, channels)`, in nats. The diagonal is each channel's entropy.
+    """The mutual information between every pair of channels in each window, from histograms.
 
-    Each channel of each window is cut into `bins` of equal width. A flat channel gives 0. Short windows
-    score well above 0 even when independent; `bias_correction` subtracts what shuffled samples would score
-    on average, and stops at 0.
+    Args:
+        windows: `(n, channels, samples)`.
+        bins: each channel of each window is cut into this many bins of equal width.
+        bias_correction: subtract what shuffled samples would score on average, and stop at 0. Without it, short
+            windows score well above 0 even when they are independent.
+
+    Returns:
+        `(n, channels, channels)`, symmetric, in nats. The diagonal is each channel's entropy. A flat channel gives 0.
 
     >>> mutual_information(np.array([[[0, 0, 1, 1], [5, 5, 9, 9], [0, 1, 0, 1]]]), bins=2)[0, 0].round(2)
     array([0.69, 0.69, 0.  ])

@@ -16,11 +16,15 @@ _LEAST_RADIUS = np.radians(72)
 
 
 class Topomap(nn.Module):
-    """Clough-Tocher interpolation, `(..., channels) -> (..., size, size)`.
+    """A torch module that draws EEG values as images of the scalp, `(..., channels) -> (..., size, size)`.
 
-    The nose is at row 0 and the left ear at column 0. Pixels outside the electrodes are 0. The scheme is
-    linear in the values, so it is applied as one matrix. `montage` names one of MNE's, for caps whose names
-    are not 10-05 sites.
+    It interpolates by Clough-Tocher, as one matrix product. The nose is at row 0 and the left ear at column 0. Pixels
+    outside the electrodes are 0, and the others have the unit of the input.
+
+    Args:
+        channels: the electrodes' names, such as `Fp1`, in the order of the input's last axis.
+        size: the image's width and height in pixels.
+        montage: the name of one of MNE's montages, for a cap whose names are no 10-05 sites.
 
     >>> Topomap(["Fp1", "Fp2", "Cz", "O1", "O2"], size=16)(torch.rand(117, 3, 5)).shape
     torch.Size([117, 3, 16, 16])
@@ -57,6 +61,7 @@ class Topomap(nn.Module):
         return x, y
 
     def forward(self, values: Tensor) -> Tensor:
+        """The `(..., size, size)` images of `values`, which are `(..., channels)`."""
         if values.shape[-1] != len(self.matrix):
             raise PhysiofuseError(
                 f"This topomap has {len(self.matrix)} channels, and the last axis of the values has {values.shape[-1]}."

@@ -42,7 +42,7 @@ class Body:
         return line + np.searchsorted(self.skipped - np.arange(len(self.skipped)), line, "right")
 
     def column(self, place: int) -> np.ndarray:
-        """One that must hold numbers."""
+        """The numbers in the column at `place`. Raises if it holds text."""
         if place not in self.numbers:
             raise self.text.error(
                 f"{self.header.names[place]} holds text where its samples should be. Export it again."

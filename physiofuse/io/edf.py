@@ -26,6 +26,7 @@ _NEW_EPOCH = 1 << 16  # the bit of Status that BioSemi raises where it goes on a
 
 
 def is_edf(start: bytes) -> bool:
+    """Whether a file that begins with these bytes is EDF or BDF."""
     return start.startswith(b"\xffBIOSEMI") or bool(re.match(rb"0 {7}.{160}(\d\d\D){2}\d{4}\D\d\d", start, re.S))
 
 
@@ -128,7 +129,7 @@ class EdfFile:
         self.header = b"".join(mended).replace(b"\0", b" ")
 
     def part(self, first: int, stop: int) -> Any:
-        """Those records, as a file of edfio's. The last one asked for is kept."""
+        """The records from `first` up to `stop`, as a file of edfio's. The last part that was asked for is kept."""
         import edfio
 
         if self.last[:2] != (first, stop):

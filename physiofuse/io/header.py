@@ -46,7 +46,7 @@ class Header:
     decimal_mark: str | None
 
     def stated_rates(self) -> list[float]:
-        """Those in lines such as `Sample Rate = 250 Hz`. Raises ValueError, with its text, if the first is unclear."""
+        """The rates in lines such as `Sample Rate = 250 Hz`. Raises ValueError if the first is unclear."""
         rates: list[float] = []
         for found in _STATED_RATE.finditer(self.preamble):
             text, rate = found[1], math.nan
@@ -71,6 +71,7 @@ def _is_dashes(cells: list[str]) -> bool:
 
 
 def read_header(path: Place, lines: list[str]) -> Header:
+    """Find the delimiter, the column names, the units and the first row of samples in a file's first `lines`."""
     filled = [(n, line) for n, line in enumerate(lines[: 2 * _PREAMBLE]) if line.strip(DELIMITERS + ' "\xa0')]
     rows = [(n, line) for n, line in filled if not is_comment(line)]
     tail = [line.strip() for _, line in rows[-20:]]

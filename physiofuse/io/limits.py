@@ -12,6 +12,8 @@ _SLOWEST_HZ, _FASTEST_HZ = 1 / 601, 1e6
 
 
 class Sized(Protocol):
+    """A file whose size can be asked for."""
+
     def stat(self) -> os.stat_result: ...
 
 
@@ -30,6 +32,7 @@ def check_size(path: Sized, limit: int, kind: str) -> None:
 
 
 def check_bytes(path: object, size: int, limit: int, kind: str) -> None:
+    """Refuse a `size` in bytes above `limit`. `kind` names the kind of file in the message."""
     if size > limit:
         raise PhysiofuseError(
             f"{shown(path)} has {size / 1e6:,.0f} MB, and the limit for {kind} is {limit / 1e6:,.0f} MB. "

@@ -31,6 +31,7 @@ def main_file(path: Place) -> Place | None:
 
 
 def nirx_header(folder: Place) -> Place | None:
+    """The header of the NIRx recording in `folder`, or None if it holds none."""
     files = visible(folder)
     headers = [file for file in files if file.suffix.lower() == ".hdr"]
     return headers[0] if len(headers) == 1 and any(file.suffix.lower() == ".wl1" for file in files) else None

@@ -46,11 +46,13 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a text file whole or not at all."""
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Write a JSON file whole or not at all."""
     write_text(path, json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n")
 
 
@@ -62,6 +64,7 @@ def csv_text(table: pd.DataFrame) -> str:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table as CSV whole or not at all. No cell can run as a spreadsheet's formula."""
     text = csv_text(table)
     check_output(path, header=text.partition("\n")[0])
     write_text(path, text)

@@ -36,15 +36,26 @@ def read_recording(
     channels: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> Trial:
-    """Read a file, or a device's folder or zip, sorted into modalities in standard units.
+    """Read one recording, and sort its channels into modalities in standard units: uV, uS, degC, bpm and g.
 
     Args:
-        sfreq: the rate in Hz, for text without a time column.
-        modality: keep this modality alone. If no channel is recognised as such, the file's channels are it.
+        path: a file such as EDF, BrainVision, XDF or CSV, or a device's folder or zip archive.
+        sfreq: the sampling rate in Hz, for a text file without a time column.
+        modality: keep this modality alone. If no channel is recognised as such, the file's channels are taken as it.
         channels: maps a channel name, or a pattern with `*`, to a modality, an electrode or `ignore`.
         encoding: the code page of text that is not Unicode, if it is not Windows-1252.
 
-    `Trial.notes` names each channel that was left out, and why.
+    Returns:
+        A `Trial` with no label. `signals[modality].data` is `(channels, samples)`, with NaN for lost samples.
+        `events` has the file's marks, and `notes` names each channel that was left out, and why.
+
+    Raises:
+        PhysiofuseError: if the file is damaged or ambiguous.
+
+    >>> _ = Path("skin.csv").write_text("time (s),EDA (uS)\\n0,2.1\\n0.25,2.2\\n0.5,2.4\\n")
+    >>> eda = read_recording("skin.csv").signals["eda"]
+    >>> eda.sfreq, eda.unit, eda.data.shape
+    (4.0, 'uS', (1, 3))
     """
     path = existing(path)
     name = path.absolute().name if path.is_dir() else Path(path.name.removesuffix(".gz")).stem
@@ -144,6 +155,7 @@ def recordings_below(folder: Path) -> list[Path]:
 
 
 def existing(path: str | PathLike[str]) -> Path:
+    """`path` with `~` expanded. Raises if nothing is there."""
     path = Path(path).expanduser()
     if not path.exists():
         raise PhysiofuseError(f"{shown(path)} does not exist. Check the path.")

@@ -49,7 +49,7 @@ class Text:
 
     @cached_property
     def filled(self) -> list[tuple[int, str]]:
-        """Those of `head` that hold anything, each with its place."""
+        """The lines of `head` that hold anything, each with its number from 0."""
         return [(number, line) for number, line in enumerate(self.head) if not is_empty(line)]
 
     def error(self, cause: str, line: int | None = None, remedy: str = "") -> PhysiofuseError:

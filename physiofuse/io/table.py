@@ -30,6 +30,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    """The rows of a small table as text, with the keys of its columns and notes on how it was read."""
+
     path: Place
     columns: tuple[str, ...]
     rows: list[Row]

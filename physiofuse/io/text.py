@@ -102,10 +102,12 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def line_count(block: bytes) -> int:
+    """The number of line feeds in `block`."""
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # several times quicker than bytes.count
 
 
 def is_empty(line: str) -> bool:
+    """Whether a line holds only delimiters, blanks and quotation marks."""
     return not line.strip(DELIMITERS + ' "\xa0')
 
 

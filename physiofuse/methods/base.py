@@ -30,10 +30,11 @@ _KNOWN: dict[str, type["Method"]] = {}
 
 
 class Method(Framing):
-    """A recipe: frames, and a model of them. Its fields are the `method` keys.
+    """Subclass this to add a method: how a trial becomes frames, and a model of those frames.
 
-    A network needs only `name`, `features` and `build`. Any other model also overrides `fit`, and keeps all that
-    it learns in the module from `build`.
+    Its fields are the `method` keys of a config. `window_s` and `hop_s` place the frames, and `segment_s` is the length
+    of an example, all in seconds. A network needs only `name`, `features` and `build`. Any other model also overrides
+    `fit`, and keeps all that it learns in the module from `build`. docs/extending.md has a worked example.
     """
 
     name: ClassVar[str]
@@ -74,6 +75,7 @@ class Method(Framing):
         return examples
 
     def collate(self, items: Sequence[Frames]) -> Batch:
+        """Join some examples, each a dict of `(frames, ...)` tensors, into a batch with padding and `lengths`."""
         batch = {name: pad_sequence([item[name] for item in items], batch_first=True) for name in items[0]}
         return {**batch, "lengths": torch.tensor([len(next(iter(item.values()))) for item in items])}
 

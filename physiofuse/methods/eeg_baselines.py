@@ -20,6 +20,8 @@ from physiofuse.support.settings import Share
 
 
 class Acrnn(WindowMethod):
+    """The baseline ACRNN (Tao et al., 2020), on windows of EEG samples."""
+
     name: ClassVar[str] = "acrnn"
 
     filters: PositiveInt

@@ -67,9 +67,10 @@ class Features(MeasuredMethod, Measures):
     """`conf/method/features.yaml` explains the settings. It chooses nothing, so it fits on the validation rows too."""
 
     name: ClassVar[str] = "features"
+    earlier_names: ClassVar = {"strength": "C", "kernel_strength": "kernel_C"}
 
-    strength: PositiveFloat
-    kernel_strength: PositiveFloat
+    C: PositiveFloat
+    kernel_C: PositiveFloat
     trees: Annotated[int, Field(ge=1, le=5000)]
     leaf_size: PositiveInt
 
@@ -92,13 +93,13 @@ class Features(MeasuredMethod, Measures):
         scaled = network.scaled(summaries)
         x, y, seed = scaled.cpu().numpy(), rows.targets.repeat(cuts), loop.seed
 
-        def regression(strength: float, features: np.ndarray) -> Any:
-            return linear_estimator(loop, "ridge", strength / cuts, len(y), max_iter=1000).fit(features, y)
+        def regression(C: float, features: np.ndarray) -> Any:
+            return linear_estimator(loop, "ridge", C / cuts, len(y), max_iter=1000).fit(features, y)
 
-        network.linear.adopt(regression(self.strength, x))
+        network.linear.adopt(regression(self.C, x))
         kernel = Nystroem(gamma=network.kernel.gamma, n_components=min(_LANDMARKS, len(x)), random_state=seed)
         network.kernel.adopt(kernel.fit(x.astype(np.float64)))
-        network.curved.adopt(regression(self.kernel_strength, network.kernel(scaled).cpu().numpy()))
+        network.curved.adopt(regression(self.kernel_C, network.kernel(scaled).cpu().numpy()))
         forest = forest_estimator(
             loop,
             self.trees,

@@ -13,7 +13,7 @@ from physiofuse.methods.graph_method import GraphMethod
 from physiofuse.nn.graph_baselines import DynamicGraphNetwork, FixedGraphNetwork, Perceptron, ResidualLSTM
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.support.settings import Share
-from physiofuse.training.linear import LinearModel, Strengths, fit_linear, single_frames
+from physiofuse.training.linear import CValues, LinearModel, fit_linear, single_frames
 from physiofuse.training.loop import Loop
 from physiofuse.training.packed import Packed
 
@@ -22,8 +22,9 @@ class Svm(GraphMethod):
     """A linear support vector machine on the entropies. Its probabilities are squashed margins."""
 
     name: ClassVar[str] = "svm"
+    earlier_names: ClassVar = {"strengths": "C_values"}
 
-    strengths: Strengths
+    C_values: CValues
 
     def build(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]], n_classes: int) -> nn.Module:
         return LinearModel(math.prod(shapes["entropy"]), n_classes)
@@ -36,7 +37,7 @@ class Svm(GraphMethod):
             return examples.means(["entropy"])
 
         assert isinstance(network, LinearModel)
-        return fit_linear(network, "margin", self.strengths, entropies, train, validation, loop)
+        return fit_linear(network, "margin", self.C_values, entropies, train, validation, loop)
 
 
 class _Network(GraphMethod):
@@ -45,6 +46,8 @@ class _Network(GraphMethod):
 
 
 class Mlp(_Network):
+    """A perceptron on each channel's differential entropies."""
+
     name: ClassVar[str] = "mlp"
     reads: ClassVar[tuple[str, ...]] = ("entropy",)
 
@@ -53,6 +56,8 @@ class Mlp(_Network):
 
 
 class Gcn(_Network):
+    """A graph convolutional network on each channel's differential entropies."""
+
     name: ClassVar[str] = "gcn"
     reads: ClassVar[tuple[str, ...]] = ("entropy", "adjacency")
 
@@ -62,6 +67,8 @@ class Gcn(_Network):
 
 
 class Dgcnn(_Network):
+    """A graph network that learns its edges, on each channel's differential entropies."""
+
     name: ClassVar[str] = "dgcnn"
     reads: ClassVar[tuple[str, ...]] = ("entropy",)
 
@@ -71,6 +78,8 @@ class Dgcnn(_Network):
 
 
 class MmResLstm(_Network):
+    """A residual LSTM on each modality's samples."""
+
     name: ClassVar[str] = "mm_reslstm"
     reads: ClassVar[tuple[str, ...]] = ("signals",)
 

@@ -191,7 +191,7 @@ class HetEmotionNetOnBody(OnBodyFrames, HetEmotionNet):
     bands: dict[str, Any]
 
     def modalities(self, names: Iterable[str]) -> list[str]:
-        """Those of `names` that give nodes, in a fixed order."""
+        """The modalities among `names` that give nodes, in a fixed order."""
         return in_order(name for name in names if is_node(name, self.nodes))
 
     def node_names(self, layout: Layout) -> list[tuple[str, str]]:

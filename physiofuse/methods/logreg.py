@@ -13,7 +13,7 @@ from physiofuse.methods.base import Method
 from physiofuse.preprocessing.layout import Layout
 from physiofuse.signals.channels import ELECTRICAL
 from physiofuse.signals.trial import Trial
-from physiofuse.training.linear import LinearModel, Strengths, fit_linear
+from physiofuse.training.linear import CValues, LinearModel, fit_linear
 from physiofuse.training.loop import Loop
 
 
@@ -21,10 +21,11 @@ class Logreg(Method):
     """Log band powers of electrical signals, and the level and log variance of all others."""
 
     name: ClassVar[str] = "logreg"
+    earlier_names: ClassVar = {"strengths": "C_values"}
     feature_settings: ClassVar[frozenset[str]] = frozenset({"bands"})
 
     bands: Bands
-    strengths: Strengths
+    C_values: CValues
 
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
         features = {}
@@ -42,4 +43,4 @@ class Logreg(Method):
 
     def fit(self, network: nn.Module, train: Examples, validation: Examples, loop: Loop) -> dict[str, float]:
         assert isinstance(network, LinearModel)
-        return fit_linear(network, "ridge", self.strengths, Examples.means, train, validation, loop, max_iter=500)
+        return fit_linear(network, "ridge", self.C_values, Examples.means, train, validation, loop, max_iter=500)

@@ -28,7 +28,7 @@ from physiofuse.signals.filters import resample
 from physiofuse.signals.trial import Trial
 from physiofuse.support.errors import PhysiofuseError
 from physiofuse.training.feeding import batches
-from physiofuse.training.linear import LinearModel, Strengths, fit_linear, single_frames
+from physiofuse.training.linear import CValues, LinearModel, fit_linear, single_frames
 from physiofuse.training.loop import Loop
 from physiofuse.training.packed import Batch, Packed
 
@@ -43,6 +43,7 @@ class RecurrenceNetwork(Family):
     """What both kinds of frame share. `conf/method/recurrence_network.yaml` explains the settings."""
 
     name: ClassVar[str] = "recurrence_network"
+    earlier_names: ClassVar = {"strengths": "C_values"}
 
     nodes: Literal["modalities", "channels"]
     measures: Annotated[tuple[Literal["jdet", "jlam", "jrr"], ...], Field(min_length=1, max_length=3)]
@@ -56,7 +57,7 @@ class RecurrenceNetwork(Family):
     density: Annotated[float, Field(gt=0, lt=1)]
     kinds: Annotated[tuple[Literal["network", "weights", "levels"], ...], Field(min_length=1)]
     penalty: Literal["lasso", "ridge"]
-    strengths: Strengths
+    C_values: CValues
 
     @abstractmethod
     def node_names(self, layout: Layout) -> list[str]:
@@ -73,7 +74,7 @@ class RecurrenceNetwork(Family):
         options: dict[str, Any] = {"max_iter": 300, "random_state": loop.seed}
         if self.penalty == "lasso":
             options["solver"] = "liblinear" if len(np.unique(train.targets)) == 2 else "saga"
-        return fit_linear(network, self.penalty, self.strengths, matrix, train, validation, loop, **options)
+        return fit_linear(network, self.penalty, self.C_values, matrix, train, validation, loop, **options)
 
     def _thresholds(self, weights: np.ndarray) -> np.ndarray:
         return np.quantile(weights[..., *np.triu_indices(weights.shape[-1], 1)], 1 - self.density, axis=(0, 2))

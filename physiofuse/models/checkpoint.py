@@ -54,6 +54,7 @@ class _Description(Settings):
 
 
 def save(model: Model, path: Path) -> None:
+    """Write `model` as a safetensors file, with its description and a checksum in the metadata."""
     extractor = model.extractor
     description = _Description(
         config_version=CONFIG_VERSION,
@@ -90,9 +91,17 @@ def save(model: Model, path: Path) -> None:
 
 
 def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None = None) -> Model:
-    """A pretrained model by its name, a `.safetensors` file, or the model of a run folder.
+    """Open a trained model. No code in the file is ever run.
 
-    It computes on `device`: by default a card if one works.
+    Args:
+        name_or_path: a pretrained model's name such as `"wrist-state"`, a `.safetensors` file, or a run folder.
+        device: where the model computes: `"cpu"`, `"cuda"` or `"cuda:1"`. By default, a GPU if one works.
+
+    Returns:
+        A `Model`, whose `predict` takes new recordings.
+
+    >>> load("wrist-state", device="cpu").classes
+    ('rest', 'stress', 'exercise')
     """
     path, device = _find(name_or_path), device_for(device)
     check_size(path, _MAX_BYTES, "a checkpoint")

@@ -30,7 +30,7 @@ class Start:
 
     @property
     def marks(self) -> set[str]:
-        """Those of the recordings that it was trained on."""
+        """The fingerprints of the recordings that the checkpoint was trained on."""
         return set(map(str, self.model.provenance.get("recordings", ())))
 
     def settings(self) -> dict[str, Any]:

@@ -34,7 +34,11 @@ _FAR = 5  # standard deviations of the training data
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What `physiofuse.load` returns. `task` says what it predicts."""
+    """A trained model with its preprocessing, which takes raw recordings. Get one from `physiofuse.load`.
+
+    `predict` gives classes or ratings, `align` the lags between modalities, `embed` the learnt features, and `stream`
+    predicts while samples arrive. `provenance` is a dict of the training data, the scores and the versions.
+    """
 
     extractor: Extractor
     shapes: Mapping[str, tuple[int, ...]]
@@ -46,25 +50,37 @@ class Model:
 
     @property
     def classes(self) -> tuple[str, ...]:
-        """In the order of the probabilities. Empty for a model of a rating."""
+        """The names of the classes, in the order of the `p_` columns of `predict`. Empty for a model of a rating."""
         return self.task.classes
 
     @property
     def scaling(self) -> Scaling:
+        """How features are standardised: by the training rows, against a resting baseline, or within each subject."""
         return "subject" if self.scaler is None else "train" if self.extractor.calibration_s is None else "baseline"
 
     def predict(self, source: Any, **reading: Any) -> pd.DataFrame:
-        """A row per example, with the columns of `predictions.csv` that apply.
+        """Classify or rate new recordings. They are cut into examples as long as those in training.
 
-        `source` is a recording, a manifest, an `mne.io.Raw`, `mne.Epochs`, a `Trial`, or a list of those.
-        `reading` may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
-        `quality` is the share of the model's inputs that were usable. At 0, `predicted` and the probabilities are NaN.
+        Args:
+            source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of
+                them.
+            reading: may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+
+        Returns:
+            A `DataFrame` with a row for each example: `trial`, any `subject`, `start` and `duration` in seconds,
+            `predicted` (a class name or a rating), a probability `p_<class>` for each class, and `quality`. `quality`
+            is the share of the model's inputs that were usable. At 0, `predicted` and the probabilities are NaN.
+
+        >>> import physiofuse
+        >>> eda = physiofuse.Signal(np.linspace(2, 3, 240), sfreq=4, channels=["EDA"], unit="uS")  # simulated
+        >>> physiofuse.load("wrist-state").predict(Trial({"eda": eda}))[["start", "quality"]].values.tolist()
+        [[0.0, 0.25], [30.0, 0.25]]
         """
         self.check_classifier()
         return self.answers(self._read(source, reading))
 
     def answers(self, examples: Examples) -> pd.DataFrame:
-        """The table of `predict` for `examples`."""
+        """The table of `predict`, for `examples` whose frames have been computed already."""
         table, quality = self.predict_examples(examples), quality_of(examples, self.extractor.layout)
         table.loc[quality == 0, "predicted":] = np.nan
         if examples.table["label"].notna().any():
@@ -72,14 +88,33 @@ class Model:
         return _without_blank_subjects(self.task.scoring.typed(table.assign(quality=quality)))
 
     def stream(self, like: Trial) -> "Stream":
-        """A stream that gives the rows of `predict` while samples arrive. `like` gives their channels and rates."""
+        """Start predicting live. The model must have been trained with `history_s` or `preprocess.context=live`.
+
+        Args:
+            like: a `Trial` with the device's modalities, channels, rates and units. Its samples are not used.
+
+        Returns:
+            A `Stream`. Its `update({modality: (channels, samples)})` returns the rows of `predict` that the new samples
+            complete, and its `close()` returns the last rows.
+        """
         from physiofuse.models.stream import Stream
 
         self.check_classifier()
         return Stream(self, like)
 
     def align(self, source: Any, **reading: Any) -> pd.DataFrame:
-        """The columns of `lags.csv` that apply. `attrs["coupling"]` has each trial's check against chance."""
+        """Measure how each modality lags the first in new recordings. The model must have an aligner.
+
+        Args:
+            source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of
+                them.
+            reading: may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+
+        Returns:
+            A `DataFrame` with a row for each frame and modality: `trial`, any `subject`, `modality`, and `time` and
+            `lag` in seconds. A positive lag is later than the first modality. `attrs["coupling"]` has each trial's
+            correlation along its path, beside that of mismatched trials.
+        """
         if getattr(self.network, "aligner", None) is None:
             raise PhysiofuseError(
                 f"This {self.extractor.method.name} model has no aligner. Use one trained with "
@@ -91,7 +126,16 @@ class Model:
         return lags
 
     def embed(self, source: Any, **reading: Any) -> np.ndarray:
-        """What the classifier sees of each example, `(examples, features)`, in the order of `predict`."""
+        """The features that the model's output layer reads, or its logits if the network offers none.
+
+        Args:
+            source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of
+                them.
+            reading: may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+
+        Returns:
+            An array `(examples, features)`, with a row for each row of `predict`.
+        """
         self.check_classifier()
         embed = getattr(self.network, "embed", self.network)
         return self._apply(embed, self._read(source, reading)).numpy()

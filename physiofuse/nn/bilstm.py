@@ -8,7 +8,7 @@ class MaxPoolBiLSTM(nn.Module):
     """A bidirectional LSTM and the maximum over time, `(batch, steps, dim) -> (batch, 2 * hidden)`.
 
     Steps past `lengths` have no effect. The backward LSTM reads each sequence flipped within its own
-    length, which needs neither packing nor lengths on the host.
+    length, which needs neither packing nor lengths on the CPU.
     """
 
     def __init__(self, dim: int, hidden: int) -> None:

@@ -9,6 +9,8 @@ from physiofuse.nn.bilstm import full_precision_on_cpu
 
 
 class Baseline(nn.Module):
+    """What the networks of HetEmotionNet's baselines share."""
+
     def __init__(self, width: int, n_classes: int, dropout: float) -> None:
         super().__init__()
         self.output = nn.Sequential(nn.Dropout(dropout), nn.Linear(width, n_classes))

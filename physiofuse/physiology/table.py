@@ -54,14 +54,20 @@ def measures(
     channels: Mapping[str, str] | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Heart rate variability (HRV), skin conductance and other measures, in the field's names and units.
+    """Tabulate heart rate variability (HRV), skin conductance and other measures. It needs no label and no model.
 
-    `source` is as for `Model.predict`: a recording, a manifest, a `Trial`, or a list of those. It needs no label.
-    The table has a row for each `segment_s` seconds of each trial, or for each whole trial if that is None. Its
-    columns include `hr_bpm, rmssd_ms, sdnn_ms, scl_us, scr_per_min, resp_per_min, temp_c`, where the signal is
-    there. What a poor signal or a short segment cannot give is NaN, and `heart_usable`, `eda_usable` and so on give
-    the share of the segment that could be used. R peaks are timed to the sample, as in NeuroKit2, or with
-    `interpolate` between samples, which is more exact below 250 Hz. The other options are those of `read_recording`.
+    Args:
+        source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of them.
+        segment_s: the seconds that each row covers. None gives a row for each whole trial.
+        interpolate: time R peaks between samples, which is more exact below 250 Hz. Otherwise they are timed to the
+            sample, as in NeuroKit2.
+        sfreq, channels, encoding: as for `read_recording`.
+
+    Returns:
+        A `DataFrame` with a row for each segment. It has `subject, trial`, `start` and `duration` in seconds, and for
+        the signals that are there `hr_bpm, rmssd_ms, sdnn_ms, scl_us, scr_per_min, resp_per_min, temp_c` and more. What
+        a poor signal or a short segment cannot give is NaN. `heart_usable`, `eda_usable` and so on give the share of
+        the segment that could be used.
 
     >>> skin = Signal(np.full(240, 33.0), sfreq=4, channels=["TEMP"], unit="degC")
     >>> measures(Trial({"temp": skin}))["temp_c"].tolist()

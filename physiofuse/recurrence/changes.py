@@ -42,13 +42,16 @@ class Change:
 
 
 class ChangeDetector:
-    """Calibrate on a trial, then pass what follows it to `update`, in chunks of any size.
+    """Raises an alarm when live signals depart from a calibration period. Pass later samples to `update`.
 
-    Each second, each modality and all of them jointly get a recurrence: the share of calibration states
-    near the present one. A CUSUM (Page, 1954) adds up its shortfall. The thresholds come from a block
-    bootstrap of the calibration, so that all statistics together would raise `false_alarms_per_hour` on data
-    like it, but are never lower than a floor that allows for the drift that a short calibration cannot show.
-    Times count from `start_s` at the calibration's first sample.
+    Each second, each modality and all of them jointly get a recurrence: the share of calibration states near the
+    present one. A CUSUM (Page, 1954) adds up its shortfall. The thresholds come from a block bootstrap of the
+    calibration, but are never lower than a floor that allows for the drift that a short calibration cannot show.
+
+    Args:
+        calibration: a `Trial` of quiet rest, from 20 s to an hour long. It sets the modalities, channels and rates.
+        false_alarms_per_hour: the rate of alarms to expect on data like the calibration.
+        start_s: the time of the calibration's first sample, in seconds, from which the changes' times count.
     """
 
     def __init__(self, calibration: Trial, *, false_alarms_per_hour: float = 1.0, start_s: float = 0.0) -> None:
@@ -78,7 +81,11 @@ class ChangeDetector:
         """For each of `names`, the seconds since the calibration in which it was flat or missing."""
 
     def update(self, chunk: Trial | Mapping[str, np.ndarray]) -> list[Change]:
-        """Take the next `(channels, samples)` of any modalities, and return the changes that they reveal."""
+        """Add the next samples, and return the changes that they reveal, which is mostly an empty list.
+
+        `chunk` is a `Trial`, or `(channels, samples)` arrays by modality, of any length. Each change has the `time` of
+        its alarm and its estimated `onset`, in seconds, and the `modality` that raised it, or `joint`.
+        """
         changes = []
         for raw in self._take(chunk):
             self.states.append(scaled := self._scale(raw))
@@ -102,7 +109,7 @@ class ChangeDetector:
         return changes
 
     def recurrence_plot(self, stride: int = 1) -> np.ndarray:
-        """Which seconds so far are near each other, over all modalities."""
+        """A boolean square matrix of which seconds so far are alike in all modalities, for every `stride`-th second."""
         states = np.array(self.states[::stride])
         return cdist(states, states, "cityblock") < self._radii[-1]
 

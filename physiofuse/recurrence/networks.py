@@ -42,7 +42,19 @@ class TemporalMeasures:
 
 
 def temporal_measures(network: np.ndarray) -> TemporalMeasures:
-    """The measures of a binary, symmetric `(steps, nodes, nodes)` network. Self-loops are ignored."""
+    """Describe a network that changes over time, by its journeys, which take at most one edge a step.
+
+    Args:
+        network: binary and symmetric, `(steps, nodes, nodes)`. Self-loops are ignored.
+
+    Returns:
+        A `TemporalMeasures`, all finite. `efficiency`, `correlation`, `small_worldness`, `strongly_connected` and
+        `weakly_connected` are numbers. `shortest_paths` (in steps), `fastest_paths` (a count) and `pair_efficiency`
+        are `(nodes, nodes)`, and `node_correlation` is `(nodes,)`.
+
+    >>> temporal_measures(np.ones((5, 3, 3), bool)).efficiency
+    1.0
+    """
     network = np.asarray(network)
     if network.ndim != 3 or network.shape[1] != network.shape[2] or not network.size:
         raise PhysiofuseError(f"A temporal network is (steps, nodes, nodes), not shape {network.shape}.")

@@ -26,12 +26,26 @@ def joint_recurrence(
     min_line: int = 3,
     mean_lengths: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """JDET and JLAM of all pairs of a `(channels, samples)` window, each `(channels, channels)`.
+    """How every pair of channels recurs together: joint determinism (JDET) and joint laminarity (JLAM).
 
-    They are the shares of joint recurrences on diagonal and on vertical lines of at least `min_line`, or
-    with `mean_lengths` the mean lengths of those lines; 0 where there are none. JDET leaves out the main
-    diagonal. `dim` and `delay` (in samples) may differ by channel. States recur when their L1 distance is
-    below the channel's `recurrence_rate` quantile.
+    JDET is the share of a pair's joint recurrences that lie on diagonal lines, without the main diagonal, and JLAM the
+    share on vertical lines. Both are 0 where there are none.
+
+    Args:
+        window: `(channels, samples)`, with at most 8,192 states.
+        dim: the embedding dimension: one for all channels, or one for each.
+        delay: the embedding delay in samples: one for all channels, or one for each.
+        recurrence_rate: the share of a channel's pairs of states that recur, from 0 to 1. Distances are L1.
+        min_line: the fewest points that make a line.
+        mean_lengths: give the mean lengths of the lines in place of the shares.
+
+    Returns:
+        `(jdet, jlam)`, two symmetric `(channels, channels)` arrays.
+
+    >>> waves = np.sin(np.arange(200) / [[5], [7]])
+    >>> jdet, jlam = joint_recurrence(waves, dim=2, delay=8, recurrence_rate=0.1)
+    >>> jdet.shape, bool(jdet[0, 1] > 0.9)
+    ((2, 2), True)
     """
     found = joint_measures(recurrence_plots(window, dim, delay, recurrence_rate), min_line, mean_lengths)
     return found["jdet"], found["jlam"]

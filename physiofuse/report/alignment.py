@@ -13,7 +13,11 @@ _TRIALS = 4
 
 @of_run
 def plot_topomaps(run: Run) -> Figure:
-    """EEG frames, nose up, with the first three bands as red, green and blue: one example of each class."""
+    """Draw the EEG frames of one example of each class as scalp maps, with three bands as red, green and blue.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of `aligned_fusion` with EEG.
+    Returns a matplotlib `Figure`, which is neither shown nor saved.
+    """
     table = run.table("topomap_frames")
     classes, bands = list(table["class"].unique())[:6], list(table["band"].unique())[:3]
     times = np.unique(table["time"])
@@ -40,7 +44,11 @@ def plot_topomaps(run: Run) -> Figure:
 
 @of_run
 def plot_lags(run: Run) -> Figure:
-    """For each modality: warping paths of a few test trials, all lags, and the check against mismatched trials."""
+    """Draw, for each modality, a few warping paths, a histogram of its lags in seconds, and the check against chance.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of `aligned_fusion` or `alignment`,
+    with two or more modalities. Returns a matplotlib `Figure`, which is neither shown nor saved.
+    """
     lags, coupling = run.table("lags"), run.table("coupling")
     modalities = list(lags["modality"].unique())
     figure, axes = grid(len(modalities), 3, 10, 2.9 * len(modalities))

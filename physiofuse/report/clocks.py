@@ -13,12 +13,16 @@ _SHOWN_S, _MOST_POINTS = 60, 4000
 
 
 def plot_sync(match: Match) -> Figure:
-    """What `sync` matched: the most eventful minute of both on the reference's clock, and the lag over the overlap."""
+    """Draw what two devices' clocks were matched by: a minute of both on the reference's clock, and the lag over time.
+
+    `match` is what `physiofuse.sync` returned. Returns a matplotlib `Figure`, which is neither shown nor saved.
+    """
     return plot_matches({"other": match})
 
 
 @styled
 def plot_matches(matches: Mapping[str, Match]) -> Figure:
+    """As `plot_sync`, with a row for each match, by its file's name."""
     figure, axes = grid(len(matches), 2, 10.5, 3.1 * len(matches), width_ratios=[3, 2])
     for (courses, lags), (name, match) in zip(axes, matches.items(), strict=True):
         found, is_beats = match.evidence, match.matched.startswith("heart")

@@ -11,9 +11,12 @@ _MOST_MEASURES = 12
 
 @of_run
 def plot_importance(run: Run) -> Figure:
-    """The fall in the test score when a modality or a measure is shuffled among the test examples, with 95% intervals.
+    """Draw how far the test score falls when each modality or measure is shuffled, with 95% intervals.
 
     Measures that tell the same can stand in for each other, and then each looks small.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. Its method must read named measures, as
+    `aligned_fusion` and `baseline/features` do. Returns a matplotlib `Figure`, which is neither shown nor saved.
     """
     table = run.table("importance")
     is_whole = table["measure"].eq("")

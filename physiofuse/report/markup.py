@@ -15,6 +15,8 @@ def markdown_text(text: str) -> str:
 
 
 def markdown(header: Sequence[str], rows: Sequence[Sequence[str]], notes: Sequence[str]) -> str:
+    """A table as Markdown text, with its notes below."""
+
     def text(cell: str) -> str:
         return re.sub(r"(?<!\\)_", r"\\_", markdown_text(cell))
 

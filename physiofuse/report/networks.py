@@ -16,7 +16,11 @@ _STEPS, _EDGES = 6, 40
 
 @of_run
 def plot_networks(run: Run) -> Figure:
-    """The network over time in each class, by the measure in which the classes differ most (after Fan et al.)."""
+    """Draw the recurrence network over time in each class, by the measure in which the classes differ most.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of recurrence networks. Returns a
+    matplotlib `Figure`, which is neither shown nor saved.
+    """
     table = run.table("class_networks")
     by_class = table.groupby(["measure", "source", "target", "class"])["share_on"].mean()
     measure = str(by_class.groupby(["measure", "source", "target"]).var().groupby("measure").sum().idxmax())
@@ -52,7 +56,11 @@ def plot_networks(run: Run) -> Figure:
 
 @of_run
 def plot_class_graphs(run: Run) -> Figure:
-    """The mean mutual information between channels in each class, and the last class less the first."""
+    """Draw the mean mutual information between channels, in nats: a matrix for each class, and the last less the first.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of HetEmotionNet. Returns a
+    matplotlib `Figure`, which is neither shown nor saved.
+    """
     table = run.table("class_graphs")
     ends = [table[f"{end}_modality"] + " " + table[end] for end in ("source", "target")]
     nodes = pd.Index(dict.fromkeys([*ends[0], *ends[1]]))
@@ -82,9 +90,12 @@ def plot_class_graphs(run: Run) -> Figure:
 
 @of_run
 def plot_meta_paths(run: Run) -> Figure:
-    """The weight of each edge type at each hop of each meta-path, in the first fold's model.
+    """Draw the weight of each edge type at each hop of each meta-path, in the first fold's model.
 
     Weights start at random, so the lower row shows what training changed.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of HetEmotionNet. Returns a
+    matplotlib `Figure`, which is neither shown nor saved.
     """
     table = run.table("meta_paths").drop_duplicates(["stream", "meta_path", "hop", "edge_type"])
     table = table.assign(change=table["weight"] - table["initial_weight"])

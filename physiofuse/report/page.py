@@ -52,6 +52,7 @@ def figures_of(run: Run) -> dict[str, Callable[[Run], Figure]]:
 
 
 def write_report(run: Run) -> None:
+    """Write `report.html`, one self-contained page, into the run's folder."""
     title = escape(f"{run.metrics['name']} on {run.metrics['data']['name']} data")
     head = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

@@ -11,7 +11,11 @@ _MOST_POINTS = 4000
 
 @of_run
 def plot_ratings(run: Run) -> Figure:
-    """Each prediction against its rating, per example and per trial. Perfect ones would lie on the dashed line."""
+    """Draw each predicted rating against the true one, per example and per trial. Perfect ones lie on the dashed line.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of `task=regression`. Returns a
+    matplotlib `Figure`, which is neither shown nor saved.
+    """
     if run.task.classes:
         raise PhysiofuseError(f"{shown(run.folder)} predicts classes, not a rating. Use plot_confusion.")
     figure, axes = grid(1, 2, 7.6, 3.8, sharex=True, sharey=True)

@@ -19,6 +19,7 @@ _COLUMNS, _CHANNELS, _EVENT_ROWS = 1400, 8, 8
 
 @styled
 def plot_recordings(trials: Sequence[Trial]) -> Figure:
+    """Draw each trial's signals over time, with gaps, poor periods and events."""
     heights = [_heights(trial) for trial in trials]
     sizes = [sum(each) + 0.7 for each in heights]
     figure = Figure((12, sum(sizes) + 0.3), layout="constrained")

@@ -36,7 +36,11 @@ def _classes(run: Run) -> tuple[str, ...]:
 
 @of_run
 def plot_scores(run: Run) -> Figure:
-    """The scores with their intervals, each beside the trivial one, which is dashed."""
+    """Draw a run's test scores per example and per trial, with 95% intervals, and chance as a dashed line.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. Returns a matplotlib `Figure`, which is
+    neither shown nor saved.
+    """
     panels = _PANELS[run.task.name]
     figure, axes = grid(1, len(panels), 8, 1.9, sharey=True)
     for axis, (key, spread, floor, title, limits) in zip(axes[0], panels, strict=True):
@@ -55,7 +59,11 @@ def plot_scores(run: Run) -> Figure:
 
 @of_run
 def plot_subjects(run: Run) -> Figure:
-    """Each subject's score per example, over the classes or ratings that they have."""
+    """Draw a bar for each test subject's score per example: balanced accuracy, or concordance for a rating.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. Returns a matplotlib `Figure`, which is
+    neither shown nor saved.
+    """
     table, scoring = run.predictions, run.scoring
     found = pd.Series(scoring.score(scoring.statistics(table)), sorted(table["subject"].unique()))
     found = found[natural_order(found.index)]
@@ -71,7 +79,11 @@ def plot_subjects(run: Run) -> Figure:
 
 @of_run
 def plot_confusion(run: Run) -> Figure:
-    """Examples by true and predicted class, shaded by their share of the true class."""
+    """Draw the confusion matrix: counts of test examples by true class (rows) and predicted class (columns).
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of classes, not of a rating.
+    Returns a matplotlib `Figure`, which is neither shown nor saved.
+    """
     classes = _classes(run)
     counts = confusions(run.predictions, classes).sum(axis=0)
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
@@ -91,7 +103,11 @@ def plot_confusion(run: Run) -> Figure:
 
 @of_run
 def plot_calibration(run: Run) -> Figure:
-    """Reliability: how often each class occurs, against the probability that it was given."""
+    """Draw a reliability curve: how often each class occurs in the test examples, against its predicted probability.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of classes, not of a rating.
+    Returns a matplotlib `Figure`, which is neither shown nor saved.
+    """
     table, classes = run.predictions, _classes(run)
     columns = 1 if len(classes) <= len(COLOURS) else 2
     panels = -(-len(classes) // len(COLOURS))
@@ -113,7 +129,11 @@ def plot_calibration(run: Run) -> Figure:
 
 @of_run
 def plot_curves(run: Run) -> Figure:
-    """The loss by epoch, a line per model."""
+    """Draw the training and validation loss by epoch, with a line for each fold and a panel for each stage.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. Its method must train a network. Returns a
+    matplotlib `Figure`, which is neither shown nor saved.
+    """
     curves = run.table("curves")
     stages = list(curves["stage"].unique())
     figure, axes = grid(1, len(stages), 4.2 * len(stages), 3)
@@ -144,7 +164,11 @@ def plot_curves(run: Run) -> Figure:
 
 @styled
 def plot_audit(table: pd.DataFrame, *, title: str = "") -> Figure:
-    """The table of an audit: each protocol's score beside its controls."""
+    """Draw an audit as bars: the score under each kind of folds, beside its controls and chance.
+
+    `table` is the `.table` of what `physiofuse.audit` returned, and `title` goes above the bars. Returns a matplotlib
+    `Figure`, which is neither shown nor saved.
+    """
     units, scoring = list(table["folds_over"].unique()), scoring_of_audit(table)
     kinds = table.groupby("data", sort=False)
     figure, axes = grid(1, 1, 4 + 0.4 * len(kinds) * len(units), 3.8)

@@ -37,6 +37,8 @@ _STYLE: Any = {
 
 
 def styled(draw: Callable[P, R]) -> Callable[P, R]:
+    """Make a function draw in our style, and leave the user's matplotlib settings alone."""
+
     @wraps(draw)
     def in_style(*args: P.args, **kwargs: P.kwargs) -> R:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
@@ -72,5 +74,6 @@ def grid(rows: int, columns: int, width: float, height: float, **options: Any) -
 
 @styled
 def save(figure: Figure, path: Path, dpi: int = 130) -> None:
+    """Write a figure in the format that the file's ending names."""
     with atomic(path) as temporary:
         figure.savefig(temporary, dpi=dpi)

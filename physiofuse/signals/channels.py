@@ -150,6 +150,7 @@ def by_default(channel: Channel, kind: str | None) -> Channel:
 
 
 def modality_of(name: str, unit: str = "") -> str | None:
+    """The modality of a channel with this name and unit, or None if it is not recognised."""
     return _judge(Channel(name, np.empty(0), 1.0, unit), False).modality
 
 

@@ -109,7 +109,7 @@ def _settled(codes: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def status_events(status: np.ndarray, sfreq: float) -> list[Event]:
-    """Those of an amplifier's status word. Its upper bits are flags, and so is any bit that is always set."""
+    """The events in an amplifier's status word. Its upper bits are flags, and so is any bit that is always set."""
     codes = np.nan_to_num(status).round().astype(np.int64) & 0xFFFF
     always = np.bitwise_and.reduce(codes) if len(codes) else 0
     return coded_events(codes & ~(always & 0xFF00), sfreq)

@@ -89,7 +89,7 @@ def _recorded_units(raw: Any) -> dict[str, Any]:
 
 
 def mne_contents(source: Any) -> Contents:
-    """Those of an `mne.io.Raw`, or of `mne.Epochs` end to end."""
+    """The channels and events of an `mne.io.Raw`, or of `mne.Epochs` laid end to end."""
     if not hasattr(source, "n_times"):
         return _epoch_contents(source)
     raw, notes = haemoglobin(source)

@@ -39,7 +39,18 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Samples `(channels, samples)` as float32, their rate in Hz, channel names and unit."""
+    """The samples of one modality, such as all EEG channels, at one sampling rate.
+
+    Args:
+        data: `(channels, samples)`, or `(samples,)` for one channel. It is stored as float32. NaN is a missing sample.
+        sfreq: the sampling rate in Hz.
+        channels: a distinct name for each row of `data`.
+        unit: of the samples. Readers give `uV`, `uS`, `degC`, `bpm`, `g`, `counts`, or `a.u.` where it is unknown.
+
+    >>> eda = Signal(np.full(240, 2.5), sfreq=4, channels=["EDA"], unit="uS")
+    >>> eda.duration, eda.crop(10, 5).data.shape
+    (60.0, (1, 20))
+    """
 
     data: np.ndarray
     sfreq: float
@@ -66,11 +77,11 @@ class Signal:
 
     @property
     def duration(self) -> float:
-        """In seconds."""
+        """The length of the signal in seconds."""
         return self.data.shape[1] / self.sfreq
 
     def crop(self, start: float, duration: float | None = None) -> "Signal":
-        """The part from `start`, in seconds."""
+        """A new `Signal` of the `duration` seconds from `start` seconds. With no `duration`, it runs to the end."""
         first = round(start * self.sfreq)
         last = None if duration is None else first + round(duration * self.sfreq)
         part = replace(self, data=self.data[:, first:last])
@@ -80,7 +91,7 @@ class Signal:
         return part.with_beats(self.beats[inside] - start)
 
     def with_beats(self, beats: np.ndarray | None) -> "Signal":
-        """A copy that has these `beats`."""
+        """A copy of the signal whose `beats` are these `(n, 2)` starts and stops of beat intervals, in seconds."""
         copy = replace(self)
         object.__setattr__(copy, "beats", beats)
         return copy
@@ -97,11 +108,11 @@ class Signal:
         return part
 
     def is_varied(self) -> bool:
-        """False for a flat or coarsely quantised signal, which another recording could equal by chance."""
+        """Whether the samples take enough distinct values that another recording could not equal them by chance."""
         return len(np.unique(self.data[:, :: max(1, self.data.shape[1] // 1000)])) >= 16
 
     def digest(self) -> str:
-        """A hash of the samples alone."""
+        """The SHA-256 of the samples alone, in hexadecimal, by which copies of a recording are found."""
         return hashlib.sha256(self.data.data).hexdigest()
 
     def landmarks(self) -> list[str]:
@@ -116,18 +127,31 @@ class Signal:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Signals by modality, all starting at time 0, with what is known about them.
+    """One period of one person's signals, with its label and what else is known of it. All signals start at time 0.
 
-    `baseline` holds the same modalities over a resting period, with its `baseline_events`.
-    `notes` say what a reader left out or assumed.
-    A rating is a number, or a `Signal` of one channel that gives it over time. `id` is unique in its `session`.
-    `dataset` names the study that it comes from, where several are pooled.
-    Trials that overlap in time share a `block`, which no split divides.
+    Args:
+        signals: a `Signal` for each modality, such as `eeg`, `ecg`, `eda` or `bvp`. Their rates may differ.
+        subject: who was recorded. By default, cross-validation holds out whole subjects.
+        id: the trial's name, which is unique within its subject and session.
+        label: the class, as text.
+        ratings: by the scale's name, a number, or a `Signal` of one channel that gives the rating over time.
+        baseline: the same modalities over a resting period. `baseline_events` are that period's events.
+        notes: sentences on what the reader left out or assumed.
+        start_time: time 0 in Unix seconds, if the file states it. Without `start_has_zone`, the file gave a time on
+            the wall, which is taken as UTC.
+        events: the marks in the trial, each with `onset` and `duration` in seconds, and `text`.
+        onset: the seconds of its recording that came before the trial.
+        order: ranks a subject's recordings in time, for a source that does not yield them in that order.
+        session: the visit.
+        dataset: the study, where several are pooled.
+        block: shared by trials that overlap in time, which no split then divides.
+        device: the name of the device or file format.
+        epoch_onsets: for a file of epochs laid end to end, the seconds at which each began in the recording.
 
-    `start_time` is time 0 in Unix seconds, where the file states it. Without `start_has_zone`, the file gave a time
-    on the wall, which is taken as UTC.
-    `onset` is the seconds of its recording that came before the trial. `order` ranks a subject's recordings in
-    time, for a source that does not yield them so. `device` and `epoch_onsets` are as in `Contents`.
+    >>> eda = Signal(np.full(240, 2.5), sfreq=4, channels=["EDA"], unit="uS")
+    >>> trial = Trial({"eda": eda}, subject="p01", id="1", label="rest")
+    >>> trial.duration, trial.crop(30).duration
+    (60.0, 30.0)
     """
 
     signals: Mapping[str, Signal]
@@ -160,17 +184,21 @@ class Trial:
 
     @property
     def duration(self) -> float:
-        """The seconds that every signal covers."""
+        """The length in seconds of the shortest signal, which is the time that every signal covers."""
         return min((signal.duration for signal in self.signals.values()), default=0.0)
 
     @property
     def name(self) -> str:
-        """How messages refer to this trial."""
+        """A phrase for messages, such as `trial 1 of subject p01`."""
         session = f" in session {self.session}" * bool(self.session)
         return f"trial {self.id} of subject {self.subject}{session}" if self.subject else f"recording {self.id}".strip()
 
     def crop(self, start: float, duration: float | None = None) -> "Trial":
-        """The period from `start`, in seconds, with the events that begin in it, and what is bad of it."""
+        """A new `Trial` of the `duration` seconds from `start` seconds. With no `duration`, it runs to the end.
+
+        It keeps the events that begin in that period, and the bad periods that reach into it, with times from its
+        start.
+        """
         stop = np.inf if duration is None else start + duration
         events = self._indexed_events().between(start, stop) if self.events else []
         return replace(
@@ -190,7 +218,7 @@ class Trial:
         return replace(replace(self, signals={}).crop(start, duration), signals=signals)
 
     def bad_periods(self) -> np.ndarray:
-        """The `(n, 2)` starts and stops of what is annotated as bad."""
+        """The periods that are annotated as bad, as an `(n, 2)` array of starts and stops in seconds."""
         numbers, periods = self._indexed_events().bad
         return periods[numbers >= len(self.epoch_onsets)]
 
@@ -198,26 +226,29 @@ class Trial:
         return self.events if isinstance(self.events, Events) else Events(self.events)
 
     def rest(self) -> "Trial":
-        """The baseline as a trial, which is its own baseline."""
+        """The resting `baseline` as a `Trial` of its own."""
         about: Any = {"events": self.baseline_events, "baseline_events": self.baseline_events}
         return Trial(self.baseline, self.subject, self.id, baseline=self.baseline, **about)
 
     def mean_rating(self, name: str) -> float:
-        """NaN if there is none."""
+        """The rating on the scale `name`, averaged over the trial if it changes. NaN if the trial has none."""
         rating = self.ratings.get(name, np.nan)
         return float(means_over(rating, np.zeros(1), np.array([self.duration]))[0])
 
     def usual_signals(self) -> dict[str, Signal]:
-        """All but the modalities that are used only on request."""
+        """The signals by modality, less `acc`, `spo2`, `pupil` and `aux_NAME`, which runs use only on request."""
         return {modality: signal for modality, signal in self.signals.items() if modality in MODALITIES}
 
     @classmethod
     def from_mne(
         cls, raw: Any, *, modality: str | None = None, channels: Mapping[str, str] | None = None, **about: Any
     ) -> "Trial":
-        """A trial from an `mne.io.Raw`, or from `mne.Epochs` end to end, which a run takes apart again.
+        """Make a `Trial` from an MNE object, with its channels sorted into modalities in standard units.
 
-        `modality` and `channels` are as for `read_recording`. `about` gives other fields, such as `subject`.
+        Args:
+            raw: an `mne.io.Raw`, or `mne.Epochs`. Epochs are laid end to end, and a run takes them apart again.
+            modality, channels: as for `read_recording`.
+            about: other fields of the trial, such as `subject`, `session` and `label`.
         """
         source = next(iter(getattr(raw, "filenames", ())), None)
         name = Path(source).stem if source else "raw"

@@ -24,7 +24,7 @@ class PhysiofuseError(ValueError):
         self.cause, self.remedy, self.source = cause, remedy, source
 
     def about(self, source: str) -> Self:
-        """The same error, said of `source`."""
+        """A copy of the error that names `source` as the file or setting at fault."""
         return type(self)(self.cause, remedy=self.remedy, source=source)
 
 
@@ -45,6 +45,7 @@ def listed(names: Iterable[object], limit: int = 8) -> str:
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in `1 trial` and `2 trials`."""
     return f"{number} {noun}" + "s" * (number != 1)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 
 def natural_key(name: str) -> tuple[str, str]:
+    """A key that sorts `s2` before `s10`."""
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name), name
 
 

@@ -1,9 +1,10 @@
 """The base of every group of settings: typed, frozen, and strict about unknown keys."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from physiofuse.support.errors import PhysiofuseError, suggestion
 from physiofuse.support.importing import NotImported
@@ -15,9 +16,18 @@ UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolut
 class Settings(BaseModel):
     """Fields are config keys. Their defaults live in `conf/`, not here."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+
+    earlier_names: ClassVar[Mapping[str, str]] = {}
+    """Released keys that still work, each with the field that it sets unless it is null."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_earlier_names(cls, values: Any) -> Any:
+        if not cls.earlier_names or not isinstance(values, Mapping):
+            return values
+        renamed = {new: values[old] for old, new in cls.earlier_names.items() if values.get(old) is not None}
+        return {key: value for key, value in values.items() if key not in cls.earlier_names} | renamed
 
     @classmethod
     def lineage(cls) -> set[str]:
@@ -47,6 +57,7 @@ class Settings(BaseModel):
 
 
 def is_built_in(kind: type) -> bool:
+    """Whether a class is physiofuse's own, and no user's."""
     return kind.__module__.startswith("physiofuse.")
 
 

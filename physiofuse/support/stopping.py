@@ -19,6 +19,7 @@ def _terminate(*_: object) -> NoReturn:
 
 @contextmanager
 def sigterm_unwinds() -> Iterator[None]:
+    """Within this block, SIGTERM raises `Terminated`, so that work is saved as after Ctrl-C."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

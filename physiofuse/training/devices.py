@@ -1,4 +1,4 @@
-"""Which cards torch can really use, found by running a kernel, and why it cannot use the others."""
+"""Which GPUs torch can really use, found by running a kernel, and why it cannot use the others."""
 
 import re
 import shutil
@@ -12,11 +12,11 @@ import torch
 from physiofuse.support.errors import PhysiofuseError, first_line
 from physiofuse.support.progress import log
 
-_TABLE = "docs/scaling.md says which build of torch suits which driver and card."
+_TABLE = "docs/scaling.md says which build of torch suits which driver and GPU."
 
 
 @dataclass(frozen=True)
-class Card:
+class Gpu:
     """`problem` says why torch cannot use it, and what to do. It is empty for one that works."""
 
     index: int
@@ -27,45 +27,45 @@ class Card:
         return f"cuda:{self.index} ({self.name})"
 
 
-def try_card(index: int) -> Card:
-    """`torch.cuda.is_available()` is no test: once Lightning is imported, it only asks whether a card is present."""
+def try_gpu(index: int) -> Gpu:
+    """`torch.cuda.is_available()` is no test: once Lightning is imported, it only asks whether a GPU is present."""
     try:
         with warnings.catch_warnings(action="ignore"), torch.cuda.device(index):
             torch.ones(2, device=torch.device("cuda", index)).sum().item()
-            return Card(index, torch.cuda.get_device_name(index))
+            return Gpu(index, torch.cuda.get_device_name(index))
     except (RuntimeError, AssertionError) as error:
         if re.search("driver", str(error), re.I):
             remedy = f"It needs a driver for CUDA {torch.version.cuda}: update that, or take another build. {_TABLE}"
         elif re.search("no kernel image|not compatible", str(error)):
-            remedy = f"This torch has no kernels for that card: take another build. {_TABLE}"
+            remedy = f"This torch has no kernels for that GPU: take another build. {_TABLE}"
         else:
             remedy = "See nvidia-smi for whether it is busy, or choose another with trainer.devices or --device."
-        return Card(index, "", f"torch {torch.__version__} cannot use cuda:{index}: {first_line(error)}. {remedy}")
+        return Gpu(index, "", f"torch {torch.__version__} cannot use cuda:{index}: {first_line(error)}. {remedy}")
 
 
 @cache
-def try_cards(indices: tuple[int, ...], apart: bool) -> list[Card]:
-    """`apart` tries them in a passing process, so that this one holds no memory on cards that others will use."""
+def try_gpus(indices: tuple[int, ...], apart: bool) -> list[Gpu]:
+    """`apart` tries them in a passing process, so that this one holds no memory on GPUs that others will use."""
     if not apart:
-        return list(map(try_card, indices))
+        return list(map(try_gpu, indices))
     from joblib.externals.loky import ProcessPoolExecutor
 
     with ProcessPoolExecutor(1) as process:
-        return list(process.map(try_card, indices))
+        return list(process.map(try_gpu, indices))
 
 
-def working_cards(indices: Sequence[int] | None, *, wanted_by: str | None, apart: bool = False) -> list[Card]:
-    """Those of `indices`, by default all, that work. If a setting is named as `wanted_by`, having none is an error."""
+def working_gpus(indices: Sequence[int] | None, *, wanted_by: str | None, apart: bool = False) -> list[Gpu]:
+    """The GPUs that work among `indices`, by default all. Having none is an error if a setting is `wanted_by`."""
     count = torch.cuda.device_count()
     if count and (absent := [index for index in indices or () if index >= count]):
-        raise PhysiofuseError(f"There is no cuda:{absent[0]}: torch sees cards 0 to {count - 1}. Choose among those.")
-    cards = try_cards(tuple(range(count) if indices is None else indices), apart) if count else []
-    problems = [card.problem for card in cards if card.problem]
+        raise PhysiofuseError(f"There is no cuda:{absent[0]}: torch sees GPUs 0 to {count - 1}. Choose among those.")
+    gpus = try_gpus(tuple(range(count) if indices is None else indices), apart) if count else []
+    problems = [gpu.problem for gpu in gpus if gpu.problem]
     if not count and torch.version.cuda is None and shutil.which("nvidia-smi"):
         problems = [
             f"This machine has an NVIDIA driver, but torch {torch.__version__} is a build for the CPU. {_TABLE}"
         ]
-    working = [card for card in cards if not card.problem]
+    working = [gpu for gpu in gpus if not gpu.problem]
     if wanted_by and (not working or (problems and indices is not None)):
         reason = problems[0] if problems else f"torch {torch.__version__} finds none. Check the driver, or use the CPU."
         raise PhysiofuseError(f"{wanted_by} asks for a GPU. {reason}")
@@ -80,15 +80,15 @@ def _warn_once(problem: str) -> None:
 
 
 def device_for(name: str | torch.device | None) -> torch.device:
-    """The device that a user names, once it is known to work. None takes a card if there is one."""
+    """The device that a user names, once it is known to work. None takes a GPU if there is one."""
     if name is None or str(name) == "auto":
-        return torch.device("cuda", 0) if working_cards([0], wanted_by=None) else torch.device("cpu")
+        return torch.device("cuda", 0) if working_gpus([0], wanted_by=None) else torch.device("cpu")
     try:
         device = torch.device("cuda" if name == "gpu" else name)
     except (RuntimeError, TypeError):
-        raise PhysiofuseError(f"{name!r} is no device. Write cpu, cuda, or cuda:1 for another card.") from None
+        raise PhysiofuseError(f"{name!r} is no device. Write cpu, cuda, or cuda:1 for another GPU.") from None
     if device.type == "cuda":
-        return torch.device("cuda", working_cards([device.index or 0], wanted_by=f"The device {name}")[0].index)
+        return torch.device("cuda", working_gpus([device.index or 0], wanted_by=f"The device {name}")[0].index)
     if device.type == "mps":
         raise PhysiofuseError("The device mps has no float64, which alignment needs. Use cpu.")
     try:

@@ -13,7 +13,7 @@ from physiofuse.training.packed import Batch, Packed, pinned
 
 P = TypeVar("P", bound=Packed)
 
-_SHARE, _AHEAD = 0.3, 2  # of a card's free memory, which leaves the rest to the network; batches
+_SHARE, _AHEAD = 0.3, 2  # of a GPU's free memory, which leaves the rest to the network; batches
 _PLANNED = 32  # batches
 
 
@@ -41,6 +41,7 @@ def batches(items: Packed, device: torch.device, size: int = 128) -> Iterator[Ba
 
 
 def in_order(count: int, size: int) -> list[np.ndarray]:
+    """The numbers from 0 up to `count`, in batches of `size`."""
     return np.split(np.arange(count), range(size, count, size)) if count else []
 
 

@@ -42,7 +42,7 @@ def run_stage(stage: Stage, name: str, loop: Loop) -> int:
     del (
         stage.train_items,
         stage.validation_items,
-    )  # a stage and its trainer hold each other, and would hold the card's memory
+    )  # a stage and its trainer hold each other, and would hold the GPU's memory
     return int(stage.best_epoch) + 1
 
 

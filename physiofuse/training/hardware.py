@@ -9,7 +9,7 @@ from pydantic import ConfigDict, NonNegativeFloat, NonNegativeInt, PositiveInt, 
 
 from physiofuse.support.errors import PhysiofuseError, first_line, suggestion
 from physiofuse.support.settings import Settings
-from physiofuse.training.devices import Card, working_cards
+from physiofuse.training.devices import Gpu, working_gpus
 from physiofuse.training.loop import quiet_lightning
 
 # Each stage sets these itself.
@@ -42,20 +42,20 @@ class Trainer(Settings):
             return len(self.devices)
         return self.devices if isinstance(self.devices, int) and self.devices > 0 else None
 
-    def cards(self, *, spread: bool = False) -> list[Card]:
-        """The cards to use, or none for the CPU. `spread` is for folds side by side, where `devices=1` takes all."""
+    def gpus(self, *, spread: bool = False) -> list[Gpu]:
+        """The GPUs to use, or none for the CPU. `spread` is for folds side by side, where `devices=1` takes all."""
         if self.accelerator == "cpu":
             return []
         count = None if spread and self.devices == 1 else self.processes
         indices = self.devices if isinstance(self.devices, list) else count and range(count)
         wanted_by = f"trainer.accelerator={self.accelerator}" if self.accelerator != "auto" else None
-        return working_cards(indices or None, wanted_by=wanted_by, apart=spread or count != 1)
+        return working_gpus(indices or None, wanted_by=wanted_by, apart=spread or count != 1)
 
     def place(self) -> "Placement":
-        """Each card is tried once in a process, so the answer stays the same throughout a run."""
-        cards = self.cards()
-        processes = len(cards) or self.processes or (1 if self.strategy == "auto" else 2)
-        return Placement(tuple(cards), processes, finds_unused="unused" in self.strategy)
+        """Each GPU is tried once in a process, so the answer stays the same throughout a run."""
+        gpus = self.gpus()
+        processes = len(gpus) or self.processes or (1 if self.strategy == "auto" else 2)
+        return Placement(tuple(gpus), processes, finds_unused="unused" in self.strategy)
 
     def check(self) -> None:
         """Raise if Lightning would refuse the keys that are passed on to it."""
@@ -79,25 +79,23 @@ class Trainer(Settings):
 class Placement:
     """Where one model trains. Several processes are spawned for each stage, which leaves all else to this one."""
 
-    cards: tuple[Card, ...] = ()
+    gpus: tuple[Gpu, ...] = ()
     processes: int = 1
     finds_unused: bool = False
 
     @property
     def device(self) -> torch.device:
-        """Where this process computes. It keeps off the cards if others train on them."""
-        return torch.device("cuda", self.cards[0].index) if len(self.cards) == 1 else torch.device("cpu")
+        """Where this process computes. It keeps off the GPUs if others train on them."""
+        return torch.device("cuda", self.gpus[0].index) if len(self.gpus) == 1 else torch.device("cpu")
 
     def arguments(self) -> dict[str, Any]:
         """For Lightning's `Trainer`."""
         ddp = "ddp_spawn_find_unused_parameters_true" if self.finds_unused else "ddp_spawn"
         return {
-            "accelerator": "cuda" if self.cards else "cpu",
-            "devices": [card.index for card in self.cards] or self.processes,
+            "accelerator": "cuda" if self.gpus else "cpu",
+            "devices": [gpu.index for gpu in self.gpus] or self.processes,
             "strategy": ddp if self.processes > 1 else "auto",
         }
 
     def __str__(self) -> str:
-        return ", ".join(map(str, self.cards)) or (
-            "cpu" if self.processes == 1 else f"cpu ({self.processes} processes)"
-        )
+        return ", ".join(map(str, self.gpus)) or ("cpu" if self.processes == 1 else f"cpu ({self.processes} processes)")

@@ -15,7 +15,7 @@ from physiofuse.training.loop import Loop
 from physiofuse.training.objectives import Penalty, example_weights, linear_estimator, usual_losses
 from physiofuse.training.packed import Batch, Packed, Padded
 
-Strengths = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
+CValues = Annotated[tuple[PositiveFloat, ...], Field(min_length=1)]
 
 
 class LinearModel(Logistic):
@@ -40,7 +40,7 @@ def single_frames(name: str, matrix: np.ndarray) -> Packed:
 def fit_linear(
     model: Logistic,
     penalty: Penalty,
-    strengths: Sequence[float],
+    C_values: Sequence[float],
     matrix: Callable[[Examples], np.ndarray],
     train: Examples,
     validation: Examples,
@@ -50,22 +50,22 @@ def fit_linear(
     """Choose `C` by the balanced loss on `validation`, then fit on both parts. `options` go to a classifier."""
     from sklearn.exceptions import ConvergenceWarning
 
-    def fit(strength: float, features: np.ndarray, targets: np.ndarray) -> None:
+    def fit(C: float, features: np.ndarray, targets: np.ndarray) -> None:
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model.adopt(linear_estimator(loop, penalty, strength, len(targets), **options).fit(features, targets))
+            model.adopt(linear_estimator(loop, penalty, C, len(targets), **options).fit(features, targets))
 
     features, targets = matrix(train), train.targets
-    best = loop.chosen.get("C", strengths[len(strengths) // 2])
+    best = loop.chosen.get("C", C_values[len(C_values) // 2])
     if len(validation):
         held = matrix(validation)
         inputs, truth = (torch.as_tensor(part, device=model.bias.device) for part in (held, validation.targets))
         weights = torch.as_tensor(example_weights(validation.targets, loop), device=truth.device)
         losses = []
-        for strength in strengths:
-            fit(strength, features, targets)
+        for C in C_values:
+            fit(C, features, targets)
             logits = nn.functional.linear(inputs.float(), model.weight, model.bias)
             losses.append(float((usual_losses(logits, truth) * weights).mean()))
-        best = strengths[int(np.argmin(losses))]
+        best = C_values[int(np.argmin(losses))]
         features, targets = np.concatenate([features, held]), np.concatenate([targets, validation.targets])
     fit(best, features, targets)
     return {"C": best}

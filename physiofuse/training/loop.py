@@ -74,4 +74,5 @@ def quiet_lightning() -> None:
 
 
 def device_of(module: nn.Module) -> torch.device:
+    """The device of a module's weights, or the CPU if it has none."""
     return next(chain(module.parameters(), module.buffers()), torch.empty(0)).device

@@ -1,6 +1,6 @@
 """Examples kept as a few large tensors, so that a batch is one gather for each feature.
 
-Which rows to gather is worked out on the host, and reaches the device as one small copy for many batches.
+Which rows to gather is worked out on the CPU, and reaches the device as one small copy for many batches.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -109,10 +109,10 @@ def ranges(firsts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def pinned(values: Tensor, device: torch.device) -> Tensor:
-    """In memory from which a card copies while the host goes on."""
+    """In memory from which a GPU copies while the CPU goes on."""
     if device.type != "cuda":
         return values
-    with torch.cuda.device(device):  # or else this thread would open a context on card 0
+    with torch.cuda.device(device):  # or else this thread would open a context on GPU 0
         return values.pin_memory()
 
 

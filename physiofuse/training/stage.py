@@ -25,7 +25,7 @@ from physiofuse.training.packed import Batch, Packed
 
 CURVES = ("train_loss", "val_loss", "train_accuracy", "val_accuracy")
 _WARM_UP = 0.1  # of a cosine schedule
-_SAVE_EVERY_S = 2.0  # on a card, an epoch can take less time than saving it
+_SAVE_EVERY_S = 2.0  # on a GPU, an epoch can take less time than saving it
 
 
 def _sending_errors(hook: Callable[..., Any]) -> Callable[..., Any]:
@@ -84,7 +84,7 @@ class Stage(pl.LightningModule):
         """Called once an epoch, between its last step and validation."""
 
     def figures(self) -> dict[str, Tensor]:
-        """Those of `CURVES` that this process has for the epoch that is ending."""
+        """The losses and accuracies, named as in `CURVES`, that this process has for the epoch that is ending."""
         found = {}
         for part, steps in self.losses.items():
             if steps:
@@ -128,7 +128,7 @@ class Stage(pl.LightningModule):
         getattr(self, "open_bars", ExitStack()).close()
 
     def on_train_epoch_start(self) -> None:
-        # For each kind of card that is not in use, torch.manual_seed stores a whole traceback.
+        # For each kind of GPU that is not in use, torch.manual_seed stores a whole traceback.
         seed = torch.default_generator.manual_seed if self.device.type == "cpu" else torch.manual_seed
         seed(derive_seed(self.seed, self.current_epoch, self.global_rank))
         steps = int(self.trainer.num_training_batches)

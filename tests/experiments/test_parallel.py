@@ -70,9 +70,9 @@ def test_folds_the_refit_audits_and_sweeps_side_by_side(tmp_path, request):
     assert done == [("fine", 7)]
 
 
-def test_a_cuda_error_costs_its_process_and_a_full_card_its_worker(monkeypatch):
+def test_a_cuda_error_costs_its_process_and_a_full_gpu_its_worker(monkeypatch):
     class Pool:
-        """Stands for a process. Those of worker 0 are on a card that is full."""
+        """Stands for a process. Those of worker 0 are on a GPU that is full."""
 
         def __init__(self, _, env, **options):
             self.is_full, self.is_spoiled = env is workers.environments[0], False
@@ -97,7 +97,7 @@ def test_a_cuda_error_costs_its_process_and_a_full_card_its_worker(monkeypatch):
     assert sum(isinstance(result, Failure) for result in found.values()) == 3
 
 
-def test_folds_that_were_spread_over_cards_resume_on_one_without_ddp():
+def test_folds_that_were_spread_over_gpus_resume_on_one_without_ddp():
     Path("config.yaml").write_text(configure(*LOCAL, "trainer.devices=[2,3]").to_yaml())
     assert resumed(Command.of(["parallel=none"]), Path("config.yaml")).trainer.devices == [2]
     assert resumed(Command.of(["parallel=none", "trainer=ddp"]), Path("config.yaml")).trainer.devices == "auto"

@@ -89,9 +89,10 @@ def test_pretrained_models_are_small_and_their_cards_state_their_scores(name):
     assert f"{model.provenance['example']['balanced_accuracy']:.2f}" in card
 
 
-def test_the_card_of_wrist_state_states_its_score_and_its_history():
-    model, card = physiofuse.load("wrist-state"), (ROOT / "checkpoints/wrist-state.md").read_text()
-    assert f"{model.provenance['example']['balanced_accuracy']:.2f}" in card
+@pytest.mark.parametrize(("name", "score"), [("wrist-state", "balanced_accuracy"), ("eda-arousal", "ccc")])
+def test_the_card_of_a_model_with_history_states_its_score_and_its_history(name, score):
+    model, card = physiofuse.load(name), (ROOT / f"checkpoints/{name}.md").read_text()
+    assert f"{model.provenance['example'][score]:.2f}" in card
     assert f"history_s={model.history_s:g}" in card
 
 

@@ -1,4 +1,4 @@
-"""Choosing a card, and training on one: on an imitated device, with torch's CUDA calls imitated, and on a real one."""
+"""Choosing a GPU, and training on one: on an imitated device, with torch's CUDA calls imitated, and on a real one."""
 
 import subprocess
 import sys
@@ -15,7 +15,7 @@ from physiofuse.training import devices
 from tests.support import QUICK, ROOT, TINY_DATA, configure
 
 OLD_DRIVER = RuntimeError("The NVIDIA driver on your system is too old (found version 12040).")
-OLD_CARD = RuntimeError("CUDA error: no kernel image is available for execution on the device")
+OLD_GPU = RuntimeError("CUDA error: no kernel image is available for execution on the device")
 RECORDING = ROOT / "tests/fixtures/version_1/recording.csv"
 
 
@@ -26,8 +26,8 @@ def test_every_method_works_on_the_imitated_device():
 
 
 @pytest.fixture
-def cards(monkeypatch):
-    """Fits the machine with cards, each of which works (None) or raises. Returns the list of those tried."""
+def gpus(monkeypatch):
+    """Fits the machine with GPUs, each of which works (None) or raises. Returns the list of those tried."""
     tried, ones = [], torch.ones
 
     def fit(*faults):
@@ -45,15 +45,15 @@ def cards(monkeypatch):
         monkeypatch.setattr(torch.cuda, "get_device_name", lambda index: "A100")
         return tried
 
-    devices.try_cards.cache_clear()
+    devices.try_gpus.cache_clear()
     devices._warn_once.cache_clear()
     yield fit
-    devices.try_cards.cache_clear()
+    devices.try_gpus.cache_clear()
 
 
-@pytest.mark.parametrize(("fault", "remedy"), [(OLD_DRIVER, "update that"), (OLD_CARD, "no kernels for that card")])
-def test_a_card_that_torch_cannot_use_is_tried_once_and_explained(cli, cards, fault, remedy):
-    tried, small = cards(fault), ("experiment=baseline/logreg", *TINY_DATA, *QUICK)
+@pytest.mark.parametrize(("fault", "remedy"), [(OLD_DRIVER, "update that"), (OLD_GPU, "no kernels for that GPU")])
+def test_a_gpu_that_torch_cannot_use_is_tried_once_and_explained(cli, gpus, fault, remedy):
+    tried, small = gpus(fault), ("experiment=baseline/logreg", *TINY_DATA, *QUICK)
     status, _, err = cli("train", *small, "hydra.run.dir=run")
     assert (status, tried, err.count(remedy), "on cpu" in err) == (0, [0], 1, True)
     metrics = read_run("run").metrics
@@ -62,8 +62,8 @@ def test_a_card_that_torch_cannot_use_is_tried_once_and_explained(cli, cards, fa
     assert (status, remedy in err, len(err.splitlines())) == (1, True, 1)
 
 
-def test_a_chosen_card_is_the_only_one_touched(cards):
-    tried = cards(None, None)
+def test_a_chosen_gpu_is_the_only_one_touched(gpus):
+    tried = gpus(None, None)
     placement = configure("trainer.devices=[1]").trainer.place()
     assert (tried, str(placement), placement.device) == ([1], "cuda:1 (A100)", torch.device("cuda", 1))
     with pytest.raises(PhysiofuseError, match="There is no cuda:2"):
@@ -71,10 +71,10 @@ def test_a_chosen_card_is_the_only_one_touched(cards):
 
 
 @pytest.mark.parametrize("how", [("trainer=ddp",), ("parallel=local",)])
-def test_the_main_process_keeps_off_cards_that_others_train_on(cards, monkeypatch, tmp_path, how):
+def test_the_main_process_keeps_off_gpus_that_others_train_on(gpus, monkeypatch, tmp_path, how):
     from joblib.externals import loky
 
-    tried, started = cards(None, None), []
+    tried, started = gpus(None, None), []
 
     class Pool:
         def __init__(self, count, env=None, **_):
@@ -83,7 +83,7 @@ def test_the_main_process_keeps_off_cards_that_others_train_on(cards, monkeypatc
         __enter__, __exit__, submit, shutdown = (lambda self: self), *[lambda *_, **__: None] * 3
 
         def map(self, function, indices):
-            return [devices.Card(index, "A100") for index in indices]
+            return [devices.Gpu(index, "A100") for index in indices]
 
     monkeypatch.setattr(loky, "ProcessPoolExecutor", Pool)
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "4,6")
@@ -97,9 +97,9 @@ def test_the_main_process_keeps_off_cards_that_others_train_on(cards, monkeypatc
 
 
 @pytest.mark.parametrize("command", ["predict", "align"])
-@pytest.mark.parametrize(("device", "cause"), [("cuda", "finds none"), ("mps", "no float64"), ("card", "is no device")])
-def test_a_device_that_cannot_be_used_is_a_short_error(cli, cards, command, device, cause):
-    cards()
+@pytest.mark.parametrize(("device", "cause"), [("cuda", "finds none"), ("mps", "no float64"), ("GPU", "is no device")])
+def test_a_device_that_cannot_be_used_is_a_short_error(cli, gpus, command, device, cause):
+    gpus()
     status, _, err = cli(command, "eegmat-aligned-fusion", RECORDING, "--device", device)
     assert (status, cause in err, len(err.splitlines())) == (1, True, 1)
 
@@ -115,7 +115,7 @@ def test_where_a_job_runs_is_no_part_of_its_identity(monkeypatch):
 
 @pytest.mark.cuda
 @pytest.mark.parametrize("experiment", ["aligned_fusion", "hetemotionnet"])
-def test_on_a_card_streamed_features_and_folds_side_by_side_give_the_same(experiment, monkeypatch):
+def test_on_a_gpu_streamed_features_and_folds_side_by_side_give_the_same(experiment, monkeypatch):
     overrides = (f"experiment={experiment}", *TINY_DATA, *QUICK, "trainer.accelerator=gpu", "refit=false")
     runs = [physiofuse.train(*overrides), physiofuse.train(*overrides, "parallel=local")]
     monkeypatch.setattr("physiofuse.training.feeding.room", lambda device: 0)

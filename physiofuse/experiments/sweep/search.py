@@ -158,7 +158,7 @@ class Search:
 
     def _try_next(self, share: Callable[[], SharedStudy], trainer: Trainer) -> str | None:
         """Run a trial, unless other workers have used up the budget. Returns what came of it."""
-        trainer.place()  # a card that cannot be used costs no trial
+        trainer.place()  # a GPU that cannot be used costs no trial
         shared = share()
         with shared.next_trial(self.sweep.trials) as trial:
             return None if trial is None else self._try(shared.study, trial, trainer)

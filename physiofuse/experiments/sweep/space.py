@@ -56,6 +56,7 @@ class Sweep(Settings):
 
 
 def overrides_of(values: Mapping[str, Any]) -> list[str]:
+    """A sweep trial's values as `KEY=VALUE` overrides."""
     return [f"{key}={value}" for key, value in values.items()]
 
 

@@ -13,6 +13,7 @@ def at(values: np.ndarray, sfreq: float, times: np.ndarray) -> np.ndarray:
 
 
 def mean_at(values: np.ndarray, sfreq: float, times: np.ndarray, sigma_s: float) -> np.ndarray:
+    """The Gaussian average of `(channels, samples)` over `sigma_s` seconds, read at `times`."""
     return at(smooth(values, sfreq, sigma_s), sfreq, times)
 
 

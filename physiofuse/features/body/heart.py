@@ -13,11 +13,13 @@ _PHASES = np.linspace(-0.15, 0.85, 32, endpoint=False)  # one wave, from just be
 
 
 def ecg(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    """Heart rate and its variability (HRV) from an ECG at `times`, each `(1, times)`."""
     beats = beats_of(signal.data, signal.sfreq, "ecg")
     return _masked(_rhythm(beats, times), beats, times)
 
 
 def pulse(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    """Heart rate, its variability (HRV) and the wave's shape from a pulse at `times`, each `(1, times)`."""
     beats = beats_of(signal.data, signal.sfreq, "bvp")
     return _masked(_rhythm(beats, times) | _shape(signal, beats, times), beats, times)
 

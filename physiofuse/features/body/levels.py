@@ -19,6 +19,7 @@ def temperature(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def saturation(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    """Level, slope and variation of the blood's oxygen saturation at `times`, each `(channels, times)`."""
     return _course(signal.data, signal.sfreq, times, 3, 0.03)
 
 

@@ -23,6 +23,7 @@ def envelope(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def eyes(signal: Signal, times: np.ndarray) -> dict[str, np.ndarray]:
+    """The log sizes of gaze, blinks and saccades in an EOG at `times`, each `(channels, times)`."""
     sfreq, data = signal.sfreq, signal.data.astype(np.float64)
     sigmas = {"gaze": (0.15, 1.0), "blink": (0.03, 0.15), "saccade": (0.0, 0.03)}
     return {

@@ -18,7 +18,7 @@ _GAINS = np.array(
 
 
 def narrow_bands(sfreq: float, window_s: float) -> dict[str, tuple[float, float]]:
-    """Those that a window can show. Power swings apart in each, so more of them tell a moment from its neighbours."""
+    """The EEG bands, in Hz, that a window can show. More bands tell a moment better from its neighbours."""
     edges: list[float] = [1, 4, 6, 8, 10, 12, 15, 18, 22, 26, 30, 45]
     bands = [(low, high) for low, high in pairwise(edges) if min(high, sfreq / 2) - low >= 1 / window_s]
     return {f"{low}-{high}": (low, high) for low, high in bands or [(0, sfreq)]}

@@ -56,6 +56,7 @@ def is_folder(folder: Place) -> bool:
 
 
 def read_folder(folder: Place, encoding: str | None) -> Contents | None:
+    """The recording in a device's folder, or None if no reader knows the folder."""
     if found := emotibit.read_folder(folder, encoding) or embrace_plus.read_folder(folder):
         return found
     return empatica_e4.read_folder(folder, encoding) if empatica_e4.is_folder(folder) else None

@@ -29,6 +29,7 @@ def is_acq(start: bytes) -> bool:
 
 
 def read_acq(path: Path) -> Contents:
+    """Read an `.acq` file, with each channel at its own rate."""
     import bioread
 
     try:
@@ -61,6 +62,7 @@ def read_acq(path: Path) -> Contents:
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not Biopac's text export."""
     top = [(number, _cell(line)) for number, line in text.filled[:12]]
     place = next((n for n, (_, line) in enumerate(top[:-1]) if _INTERVAL.fullmatch(line)), None)
     if place is None or not (count := re.fullmatch(r"([1-9]\d{0,2}) channels?", top[place + 1][1], re.I)):

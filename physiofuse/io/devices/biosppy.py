@@ -13,6 +13,7 @@ from physiofuse.signals.units import COUNTS
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not BioSPPy's format."""
     top = [(number, line.replace('"', "")) for number, line in text.filled[:12] if is_comment(line)]
     fields = (line.lstrip("# ").partition(":=") for _, line in top)
     about = {key.strip().lower(): value.strip(DELIMITERS + " ") for key, mark, value in fields if mark}

@@ -17,6 +17,7 @@ _LEADING = ["timestamp", "sequence", "battery", "flags"]
 
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
+    """The recording in `text`, or None if the file is not Bitbrain's."""
     if (header := header_like(text, lambda cells: [cell.lower() for cell in cells[:4]] == _LEADING)) is None:
         return None
     units = ["us", *("uV" if name.upper().startswith("EEG") else "" for name in header.names[1:])]

@@ -17,14 +17,17 @@ _MAX_BYTES, _LONGEST_PAUSE_S = 200_000_000, 86_400
 
 
 def is_file(start: bytes) -> bool:
+    """Whether a file that begins with these bytes is Avro."""
     return start.startswith(b"Obj\x01")
 
 
 def files_in(folder: Place) -> list[Place]:
+    """The Avro files in a folder."""
     return [file for file in visible(folder) if file.suffix.lower() == ".avro" and file.is_file()]
 
 
 def read_folder(folder: Place) -> Contents | None:
+    """A folder's Avro files as one recording, or None if it has none."""
     files = files_in(folder)
     return read(files) if files else None
 

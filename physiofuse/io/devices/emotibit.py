@@ -1,4 +1,4 @@
-"""EmotiBit: the card's raw packets, or the file per tag that its parser makes of them."""
+"""EmotiBit: the SD card's raw packets, or the file per tag that its parser makes of them."""
 
 import re
 from collections import defaultdict
@@ -36,6 +36,7 @@ Stream = tuple[np.ndarray, np.ndarray]  # seconds, values
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not EmotiBit's."""
     if header := _parsed_header(text):
         return _parsed([(text, header)])
     lines = [line.replace('"', "") for _, line in text.filled[:20]]
@@ -122,7 +123,7 @@ def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
                 origin = origin or begun - seconds[0]
     if damaged > 1 + total / 20:
         raise text.error(
-            f"{damaged} of its {total} packets are damaged, as by decimal commas. Use the file as the card holds it."
+            f"{damaged} of its {total} packets are damaged, as by decimal commas. Use the file as the SD card holds it."
         )
     text.notes += [f"{damaged} damaged packets were left out"] * bool(damaged)
     streams = {

@@ -18,6 +18,8 @@ _OTHERS = re.compile(r"(EEG|CQ|EQ|MOT|MC|FE)\..+|Marker\w+|OriginalTimestamp", r
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not EmotivPRO's."""
+
     def fits(cells: list[str]) -> bool:
         is_described = any("headset type" in line for _, line in text.filled[:3])
         return any(map(_site, cells)) and (is_described or ("Timestamp" in cells and any(map(_OWN.fullmatch, cells))))

@@ -26,6 +26,7 @@ _MARKS = ("StimulusName", "SourceStimuliName", "MarkerText", "LiveMarker", "Post
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not iMotions'."""
     if (header := header_like(text, lambda cells: {"eventsource", "timestamp"} <= set(map(_key, cells)))) is None:
         return None
     if not {"EventSource", "Timestamp"} <= set(header.names):

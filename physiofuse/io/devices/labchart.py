@@ -21,6 +21,7 @@ _DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not LabChart's."""
     titles = header_like(text, lambda cells: cells[0] == "ChannelTitle=")
     if titles is None:
         return None

@@ -23,6 +23,8 @@ _KINDS = {
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not Mind Monitor's."""
+
     def fits(cells: list[str]) -> bool:
         names = " ".join(cells).lower().split()
         return (

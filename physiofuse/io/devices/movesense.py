@@ -13,6 +13,7 @@ _RATES = (125, 128, 200, 250, 256, 500, 512)
 
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
+    """The recording in `text`, or None if the file is not a Movesense's."""
     header = header_like(text, lambda cells: [cell.lower() for cell in cells if cell] == ["timestamp", "sample"])
     if header is None or not re.search(r"\bECG\b", header.preamble):
         return None

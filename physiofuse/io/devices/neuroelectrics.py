@@ -18,6 +18,7 @@ _TO_G = {"mm/s^2": 1e-3 / 9.80665, "mg": 1e-3}
 
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
+    """The recording in `text`, or None if the file is not an .easy file."""
     stem, dot_easy, _ = text.path.name.rpartition(".easy")
     if not dot_easy or not text.filled:
         return None

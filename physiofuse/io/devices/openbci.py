@@ -25,6 +25,7 @@ _RATES = (125, 200, 250, 500, 1000, 1600)
 
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
+    """The recording in `text`, or None if the file is not OpenBCI's or BrainFlow's."""
     if not any("OpenBCI" in line and is_comment(line) for _, line in text.filled[:10]):
         header = _brainflow_header(text)
         return _with_header(text, header, sfreq) if header else None

@@ -33,6 +33,7 @@ _EDA_RANGE_US = 25.0  # VCC / 0.132 at 3.3 V for BITalino (r)evolution, and VCC 
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not OpenSignals'."""
     top = [(number, line) for number, line in text.filled[:8] if line.lstrip(' "').startswith("#")]
     if not any("opensignals" in line.lower() or '"sampling rate"' in line for _, line in top):
         return None

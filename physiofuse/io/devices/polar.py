@@ -23,6 +23,7 @@ _COLUMNS = {
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not Polar Sensor Logger's."""
     if (header := header_like(text, lambda cells: "phone timestamp" in map(str.lower, cells))) is None:
         return None
     names = [name.lower() for name in header.names]

@@ -33,6 +33,7 @@ _USUAL_UNITS = {"conductance": "uS", "resistance": "kOhm", "ecg|emg|ppg": "mV", 
 
 
 def read_text(text: Text) -> Contents | None:
+    """The recording in `text`, or None if the file is not Shimmer's."""
     header = header_like(text, lambda cells: any(map(_TIME.fullmatch, cells)))
     if header is None:
         return None

@@ -26,10 +26,12 @@ _STATE = re.compile("quality|impedance|battery|power|metric", re.I)
 
 
 def is_file(start: bytes) -> bool:
+    """Whether a file that begins with these bytes is XDF."""
     return start.startswith(b"XDF:")
 
 
 def read(path: Path) -> Contents:
+    """Read an XDF file. Its regular streams are the channels, and its markers the events."""
     import pyxdf
 
     check_size(path, _MAX_BYTES, "an XDF file")

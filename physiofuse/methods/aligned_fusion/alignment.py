@@ -18,6 +18,8 @@ from physiofuse.training.loop import Loop
 
 
 class AlignerOnly(nn.Module):
+    """`experiment=alignment`: the aligner with no classifier, which needs no labels."""
+
     def __init__(self, aligner: Aligner | None) -> None:
         super().__init__()
         self.aligner = aligner

@@ -14,7 +14,7 @@ from scipy import stats
 from torch import Tensor
 
 from physiofuse.alignment.lags import constant_unless_clear, frame_lags
-from physiofuse.alignment.warping import on_host
+from physiofuse.alignment.warping import on_cpu
 from physiofuse.features.examples import Examples
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.sequences import Sequences
@@ -34,7 +34,7 @@ def measure(aligner: Aligner, examples: Examples, window_s: float) -> dict[str, 
     masked = {name: frames.flatten(1).isnan().any(dim=1).numpy() for name, frames in sequences.frames.items()}
     lags, coupling = [], []
     for name, view in views.items():
-        xs, ys = (part.split(lengths) for part in on_host(aligner.project(name, *view)))
+        xs, ys = (part.split(lengths) for part in on_cpu(aligner.project(name, *view)))
         for number, path, matched, mismatched in _against_chance(aligner, name, view, lengths):
             span = spans[number]
             key = {**{column: examples.table[column].iloc[span.rows[0]] for column in keys}, "modality": name}
@@ -112,9 +112,9 @@ def _against_chance(
     aligner: Aligner, name: str, view: tuple[Tensor, Tensor], lengths: list[int]
 ) -> Iterator[tuple[int, Tensor, float, float]]:
     """For each sequence that has both modalities: its number, its path, and the two correlations."""
-    projected = on_host(aligner.project(name, *view))
+    projected = on_cpu(aligner.project(name, *view))
     xs, ys = (part.split(lengths) for part in projected)
-    us, vs = (np.split(part.numpy(), np.cumsum(lengths)[:-1]) for part in on_host(aligner.space(name)(*view)))
+    us, vs = (np.split(part.numpy(), np.cumsum(lengths)[:-1]) for part in on_cpu(aligner.space(name)(*view)))
     paths = aligner.paths(name, *projected, lengths)
     usable = [number for number in range(len(lengths)) if xs[number].any() and ys[number].any()]
     for place, number in enumerate(usable):

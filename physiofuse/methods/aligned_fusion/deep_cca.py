@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from physiofuse.alignment.cca import mean_cca_loss
-from physiofuse.alignment.warping import correlation, on_host, soft_matches
+from physiofuse.alignment.warping import correlation, on_cpu, soft_matches
 from physiofuse.methods.aligned_fusion.aligner import Aligner
 from physiofuse.methods.aligned_fusion.coupling import beats_linear, coupling_of, fit_probe
 from physiofuse.methods.aligned_fusion.sequences import Sequences
@@ -62,7 +62,7 @@ class AlongFixedPaths(_AlignerStage):
         partners, everyone = {}, np.arange(sum(lengths))
         for name, view in views.items():
             rows, columns = (
-                part.numpy() for part in aligner.warp.matched(*on_host(aligner.project(name, *view)), lengths)
+                part.numpy() for part in aligner.warp.matched(*on_cpu(aligner.project(name, *view)), lengths)
             )
             places = np.searchsorted(rows, everyone).clip(max=len(rows) - 1)
             partners[name] = np.where(rows[places] == everyone, columns[places], everyone)  # beyond an open end
@@ -86,7 +86,7 @@ class AlongFixedPaths(_AlignerStage):
 class WarpingEachStep(_AlignerStage):
     """Each step warps in the canonical space of the step before, and then updates it. The first use a straight path.
 
-    The embeddings come to the host in one piece, where the warping and the small matrices of CCA are worked out.
+    The embeddings come to the CPU in one piece, where the warping and the small matrices of CCA are worked out.
     """
 
     def __init__(self, aligner: Aligner, train: Sequences, validation: Sequences, loop: Loop, epochs: int) -> None:
@@ -97,7 +97,7 @@ class WarpingEachStep(_AlignerStage):
         aligner, parts = self.aligner, []
         for name, (x, y) in aligner(batch, batch["lengths"], self.names).items():
             parts += [x, y, *aligner.project(name, x.detach(), y.detach())]
-        sizes, *views = on_host(tuple(part.detach() for part in (batch["lengths"].float(), *parts)))
+        sizes, *views = on_cpu(tuple(part.detach() for part in (batch["lengths"].float(), *parts)))
         lengths, pairs = sizes.long().tolist(), []
         for number, name in enumerate(self.names):
             x, y, u, v = views[4 * number : 4 * number + 4]
@@ -141,7 +141,7 @@ def fit_aligner(aligner: Aligner, train: Sequences, validation: Sequences, loop:
     if settings.least_coupling is not None:
         train, validation = train.at_most(_MOST_SEQUENCES), validation.at_most(_MOST_SEQUENCES)
         coupling = coupling_of(probe(), validation) if len(validation) else {}
-        coupled = {name: strength != "none" for name, strength in coupling.items()}
+        coupled = {name: verdict != "none" for name, verdict in coupling.items()}
         is_worth_training = any(
             coupling.get(name, "clear") == "clear" for name in aligner.others if name not in aligner.direct
         )

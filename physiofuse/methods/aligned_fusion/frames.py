@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class FrameKind:
+    """One value of `method.frames`. `features` computes a trial's frames by name."""
+
     features: Callable[["AlignedFusion", Trial], dict[str, np.ndarray]]
     are_spectra: bool = False
     timed_by_beats: tuple[str, ...] = ()

@@ -12,7 +12,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_
 from torch import nn
 
 from physiofuse.alignment.lags import merge_paths
-from physiofuse.alignment.warping import on_host
+from physiofuse.alignment.warping import on_cpu
 from physiofuse.features.examples import Examples
 from physiofuse.features.frames import frame_count
 from physiofuse.features.history import PAST
@@ -219,6 +219,6 @@ def _paths(aligner: Aligner | None, examples: Examples, modalities: int) -> Iter
             yield from (np.arange(span.first, span.stop)[:, None].repeat(modalities, axis=1) for span in some)
             continue
         views, lengths = aligner.embed(Sequences(examples, some).pack())
-        found = [aligner.paths(name, *on_host(aligner.project(name, *view)), lengths) for name, view in views.items()]
+        found = [aligner.paths(name, *on_cpu(aligner.project(name, *view)), lengths) for name, view in views.items()]
         for span, length, *paths in zip(some, lengths, *found, strict=True):
             yield merge_paths(paths, length).numpy() + span.first

@@ -22,6 +22,8 @@ def timing_view(by_feature: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Sequences:
+    """The unbroken stretches of frames, `spans`, that the aligner warps."""
+
     examples: Examples
     spans: Sequence[Span]
 
