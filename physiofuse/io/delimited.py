@@ -18,7 +18,17 @@ from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
 from physiofuse.io.text import split
 from physiofuse.io.timestamps import TIME_UNITS, guess_unit, since_1970, unix_time
-from physiofuse.signals.channels import ELECTRICAL, IGNORE, REPEAT, UNNAMED, Channel, Verdict, is_trigger, recognise
+from physiofuse.signals.channels import (
+    ELECTRICAL,
+    IGNORE,
+    NO_NUMBERS,
+    REPEAT,
+    UNNAMED,
+    Channel,
+    Verdict,
+    is_trigger,
+    recognise,
+)
 from physiofuse.signals.contents import Contents
 from physiofuse.support.errors import PhysiofuseError, listed, shown
 
@@ -66,10 +76,13 @@ def read_delimited(
     channels = {}
     for place, channel in enumerate(named):
         if channel.name and place not in timed:
-            kind = (kinds.get(place) or channel.kind) if place in body.numbers else IGNORE
+            if place not in body.numbers:
+                channels[place] = replace(channel, kind=NO_NUMBERS if verdicts[place].modality else IGNORE)
+                continue
+            kind = kinds.get(place) or channel.kind
             if beat_lists.INTERVALS.fullmatch(channel.name) and channel.unit in ("ms", "s"):
                 kind = REPEAT  # held at the rows' rate, and not in siemens
-            samples, stride = own_samples(clock.place(body.numbers.pop(place))) if kind != IGNORE else (np.empty(0), 1)
+            samples, stride = own_samples(clock.place(body.numbers.pop(place)))
             channels[place] = replace(channel, samples=samples, sfreq=clock.sfreq / stride, kind=kind)
     events = sorted(event for place in triggers for event in body.marks(place, clock))
     notes = [note.replace("it skips", "its time column skips") for note in clock.notes]

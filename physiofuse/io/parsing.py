@@ -237,6 +237,9 @@ class _Reader:
                 f"passed over {sum(map(len, stray))} empty rows; write NaN where a sample is missing"
             )
         time = body.numbers.get(next(iter(self.times), -1), np.zeros(0))
+        has_nothing = len(time) > 2 and all(np.isnan(values[0]) for values in body.numbers.values())
+        if has_nothing and not any(0 in cells.index for cells in body.words.values()):  # as a row of dashes for units
+            body, time = body.without(np.array([0])), time[1:]
         if len(time) > 2 and np.isnan(time[-1]) and not np.isnan(time[-2]):  # such as a row of totals
             self.text.notes.append(f"its last row, line {body.line(body.count - 1)}, has no time and was left out")
             return body.without(np.array([body.count - 1]))

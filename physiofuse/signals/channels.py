@@ -18,6 +18,7 @@ ON_REQUEST = ("acc", "spo2", "pupil")
 """Read like the others, as a user's own `aux_NAME` are, but used only where they are asked for."""
 ELECTRICAL = ("eeg", "eog", "emg", "ecg")
 IGNORE, BAD, REPEAT, UNNAMED, COUNTING, STATUS = "ignore", "bad", "repeat", "unnamed", "counting", "status"
+NO_NUMBERS = "no numbers"
 UNRECOGNISED = "not recognised"
 _SETTLE = "; if it is a signal, name its modality with the channels setting"
 _LEFT_OUT = {
@@ -25,6 +26,7 @@ _LEFT_OUT = {
     BAD: "marked as bad in the file",
     REPEAT: "another form of a signal that is read already, or derived from one",
     UNNAMED: UNRECOGNISED,
+    NO_NUMBERS: "most of its cells are not clearly numbers; write them like -1234.5",
     COUNTING: f"rises like a counter or a clock{_SETTLE}",
     STATUS: f"takes few values, like a status or a marker{_SETTLE}",
 }

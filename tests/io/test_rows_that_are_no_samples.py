@@ -120,3 +120,11 @@ def test_a_crop_finds_the_events_that_a_plain_search_finds():
         reaching = [e for e in events if e.text == "BAD" and e.onset < start < e.onset + e.duration]
         ends = [e.onset + e.duration - start for e in reaching + [e for e in events if start <= e.onset < start + 7]]
         assert [e.onset + e.duration for e in trial.crop(start, 7).events] == pytest.approx(ends)
+
+
+def test_a_missing_interval_keeps_its_time_and_intervals_of_two_scales_are_refused():
+    assert read("RR\n" + rows(np.where(np.arange(120) == 50, np.nan, RR[:120]))).duration == pytest.approx(
+        ENDS[119], abs=0.3
+    )
+    with pytest.raises(PhysiofuseError, match="thousands separator"):
+        read("RR\n" + rows(np.where(RR >= 1000, RR / 1000, RR)))

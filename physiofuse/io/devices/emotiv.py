@@ -28,7 +28,7 @@ def read_text(text: Text) -> Contents | None:
         return None
     names = header.names
     times = [n for n, name in enumerate(names) if name.lower() == "timestamp"][:1]
-    marks = [n for n, name in enumerate(names) if name in ("MarkerValueInt", "EEG.MarkerHardware")]
+    marks = [n for n, name in enumerate(names) if re.fullmatch(r"marker ?value ?int|eeg\.marker ?hardware", name, re.I)]
     derived = {n for n, name in enumerate(names) if re.match(r"(POW|PM)\.", name)}
     body = read_body(text, header, times=times, words=marks, only=set(range(len(names))) - derived)
     body = body.where_filled([n for n, name in enumerate(names) if _site(name)])

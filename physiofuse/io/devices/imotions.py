@@ -104,7 +104,9 @@ def _deliveries(body: Body, places: list[int], sources: list[np.ndarray]) -> Ite
         filled = np.flatnonzero(np.isfinite(body.numbers[place]))
         changes = filled[1:][np.diff(body.numbers[place][filled]) != 0]
         if len(changes):
-            by_source[next((n for n, rows in enumerate(sources) if rows[changes].mean() > 0.98), None)].append(place)
+            number = next((n for n, rows in enumerate(sources) if rows[changes].mean() > 0.98), None)
+            is_held = number is not None and sources[number][filled].mean() < 0.98
+            by_source[number if is_held else None].append(place)
         elif len(filled):
             constant.append(place)
     by_source[next(iter(by_source), None)] += constant

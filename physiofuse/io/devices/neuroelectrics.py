@@ -19,10 +19,10 @@ _TO_G = {"mm/s^2": 1e-3 / 9.80665, "mg": 1e-3}
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
     """The recording in `text`, or None if the file is not an .easy file."""
-    stem, dot_easy, _ = text.path.name.rpartition(".easy")
-    if not dot_easy or not text.filled:
+    named = re.fullmatch(r"(.*)\.easy(\.gz)?", text.path.name, re.I)
+    if not named or not text.filled:
         return None
-    companion = text.path.parent / f"{stem}.info"
+    companion = text.path.parent / f"{named[1]}.info"
     info = "\n".join(read_lines(companion)[0]) if companion.is_file() else ""
     delimiter = below(text, 0, ["", ""]).delimiter
     width = len(list(filter(None, split(text.filled[0][1], delimiter))))

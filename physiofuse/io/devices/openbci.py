@@ -64,7 +64,10 @@ def _with_header(text: Text, header: Header, sfreq: float | None) -> Contents:
     if any(exg) and all(re.fullmatch(r"-?0([.,]0*)?", cell) for cell in first_row):
         header = replace(header, first=number + 1)
         text.notes.append(f"line {number + 1} is the row of zeros that the board starts with, and was left out")
-    units = ["uV" if is_exg else unit for is_exg, unit in zip(exg, header.units, strict=True)]
+    usual_units = {"EXG": "uV", "Accel": "g"}
+    units = [
+        usual_units.get(name.partition(" ")[0], unit) for name, unit in zip(header.names, header.units, strict=True)
+    ]
     timing = Timing(usual=_RATES, counter=0 if header.names[0] == "Sample Index" else None, bursts=True)
     found = read_delimited(text, sfreq, replace(header, units=units), timing)
     channels = [
@@ -85,7 +88,7 @@ def _with_motion_held(channels: list[Channel]) -> list[Channel]:
     is_known = is_sample & np.isfinite(axes[0].samples)
     rows = np.arange(len(is_sample))
     rows = np.where(is_sample, rows, np.maximum.accumulate(np.where(is_known, rows, is_known.argmax())))
-    held = {axis.name: replace(axis, samples=axis.samples[rows], unit="g", kind="acc") for axis in axes}
+    held = {axis.name: replace(axis, samples=axis.samples[rows]) for axis in axes}
     return [held.get(channel.name, channel) for channel in channels]
 
 
