@@ -12,6 +12,7 @@ from physiofuse.support.errors import PhysiofuseError, suggestion
 STANDARD = "spherical_1005"
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_LIKE_A_SITE = re.compile(r"[a-z]{1,3}(z|\d\d?h?)")
 _REFERENCE = re.compile(
     r"\s*[-:_/ ]\s*(ref\w*|le|re|ar|av|avg|average|car|cms|gnd|[am][12]|a1\+?a2|m1\+?m2|[am]12|x)$", re.I
 )
@@ -38,6 +39,8 @@ def bare(name: str) -> str:
 def electrode(name: str) -> str | None:
     """The 10-05 site that a channel name means: `EEG FP1-REF` is Fp1, and `T3` is T7."""
     key = bare(name).lower()
+    if not _LIKE_A_SITE.fullmatch(key):  # spares a wristband's file the import of MNE
+        return None
     entry = _montage(STANDARD).get(_OLD_NAMES.get(key, key))
     return entry[0] if entry else None
 

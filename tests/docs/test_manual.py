@@ -88,7 +88,8 @@ def test_the_tutorial_runs_as_written(cli):
     assert (offset, drift) == (pytest.approx(-13.2, abs=0.05), pytest.approx(200, abs=10))
     assert all(text in outputs[4] for text in ("Possible leakage", "The figure to report is"))
     assert outputs[4].count("above its controls") == 2
-    assert pd.read_csv("study/models.csv").set_index("experiment")["score"].idxmax() == "baseline/logreg"
+    scores = pd.read_csv("study/models.csv").set_index("experiment")["score"]
+    assert (len(scores), scores["baseline/logreg"] > scores["baseline/features"] > 0.6) == (3, True)
     assert pd.read_csv("runs/tutorial/grid/1/importance.csv")["modality"][0] == "eda"
     assert (pd.read_csv("study/p9.csv")["predicted"] == ["rest"] * 12 + ["stress"] * 12).mean() > 0.7
 
@@ -120,3 +121,15 @@ print({"torch", "pytorch_lightning"} & set(sys.modules))
     assert subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout.endswith(
         "set()\n"
     )
+
+
+def test_predicting_with_wrist_state_imports_no_library_that_only_training_needs(tmp_path):
+    (tmp_path / "a.csv").write_text("time (s),EDA (uS)\n" + "".join(f"{n / 4},{2 + n % 7 / 50}\n" for n in range(130)))
+    code = """
+import sys
+from physiofuse.cli import main
+main(["predict", "wrist-state", "a.csv"])
+print({"numba", "sklearn", "pytorch_lightning", "matplotlib", "mne", "hydra"} & set(sys.modules))
+"""
+    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
+    assert ("p_stress" in done.stdout, done.stdout.splitlines()[-1]) == (True, "set()")

@@ -124,8 +124,8 @@ def test_fine_tuning_keeps_the_history_and_any_network_or_loop_gets_it():
     assert (tuned.history_s, tuned.network.classifier.encoders["temp"].in_features) == (60, 6 * 2)
     data = physiofuse.data_module("history_s=60", "method.fusion=basic", "protocol.folds=2", trials=study(4))
     assert next(iter(data.test_dataloader()))[0]["temp"].shape[2] == data.widths["temp"] == 6 * 2
-    with pytest.raises(PhysiofuseError, match="history_s is for aligned_fusion"):
-        physiofuse.train("experiment=hetemotionnet", "history_s=60")
+    with pytest.raises(PhysiofuseError, match="history_s needs named frames"):
+        physiofuse.train("experiment=hetemotionnet", "method.frames=samples", "history_s=60")
 
 
 @pytest.mark.parametrize("lengths", [(60, 10), (200, 60)])
