@@ -22,9 +22,8 @@ FOLDS, WIDTHS, SHAPE = 5, {"eda": 8, "bvp": 10, "temp": 2, "hr": 3}, (192, 57)
 
 def speed_up(name: str, device: torch.device) -> str:
     build = instantiate(OmegaConf.load(resource("conf") / f"network/{name}.yaml"), _partial_=True)
-    networks: list[nn.Module] = [
-        build(WIDTHS, 2).to(device).eval() for _ in range(FOLDS)
-    ]  # vmap has no dropout of ours
+    # Dropout is off on both sides, since vmap cannot batch our dropout's random bits.
+    networks: list[nn.Module] = [build(WIDTHS, 2).to(device).eval() for _ in range(FOLDS)]
     frames = {modality: torch.randn(FOLDS, *SHAPE, width, device=device) for modality, width in WIDTHS.items()}
     masks = {modality: torch.ones(SHAPE, dtype=torch.bool, device=device) for modality in WIDTHS}
     together = vmap(lambda state, own: functional_call(networks[0], state, (own, masks)))

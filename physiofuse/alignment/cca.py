@@ -15,11 +15,11 @@ def cca_loss(x: Tensor, y: Tensor, *, ridge: float = 1e-3) -> Tensor:
     That is minus the sum of the singular values of `M = Sxx^(-1/2) Sxy Syy^(-1/2)`.
 
     Args:
-        x, y: `(n, dim)` each, whose rows are paired. Their widths may differ.
+        x, y: `(n, x_dim)` and `(n, y_dim)`, whose rows are paired.
         ridge: added to each covariance, as a share of each column's variance. So the views' scales do not matter.
 
     Returns:
-        A scalar tensor with a gradient. It is 0 for unrelated views, and minus the smaller width for equal ones.
+        A scalar tensor with a gradient. It is near 0 for unrelated views, and near minus `x_dim` for equal ones.
 
     >>> x = torch.randn(500, 3)
     >>> round(cca_loss(x, 2 * x + 1).item(), 1)

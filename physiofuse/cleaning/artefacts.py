@@ -60,8 +60,12 @@ def clean(
             marks, so never classify the result by them.
 
     Returns:
-        An object whose `.signal` is the cleaned `Signal`, of the same shape, rate and unit. Its `.removed` has the
-        `(channels, samples)` that were subtracted, by their cause.
+        An object whose `.signal` is the cleaned `Signal`, of the same shape, rate and unit. Its `.removed` is a
+        dict of the `(channels, samples)` that were subtracted, by their cause: `eyes` and `pulse`, or `references` for
+        `paper`, and `spikes`, `drift` and `unlocked` where asked for. Both methods take those three options.
+
+    Raises:
+        PhysiofuseError: if there is no reference, and none of the three options is given.
     """
     if method not in ("default", "paper") or not 0 < cut <= 2:
         raise PhysiofuseError(f"Cleaning needs the method default or paper and a cut from 0 to 2, not {method}, {cut}.")

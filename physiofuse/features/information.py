@@ -17,8 +17,8 @@ def mutual_information(windows: np.ndarray, *, bins: int = 10, bias_correction: 
     Args:
         windows: `(n, channels, samples)`.
         bins: each channel of each window is cut into this many bins of equal width.
-        bias_correction: subtract what shuffled samples would score on average, and stop at 0. Without it, short
-            windows score well above 0 even when they are independent.
+        bias_correction: subtract the exact mean of what shuffled samples would score, and stop at 0. Without it,
+            short windows score well above 0 even when they are independent.
 
     Returns:
         `(n, channels, channels)`, symmetric, in nats. The diagonal is each channel's entropy. A flat channel gives 0.

@@ -41,7 +41,8 @@ def read_recording(
     Args:
         path: a file such as EDF, BrainVision, XDF or CSV, or a device's folder or zip archive.
         sfreq: the sampling rate in Hz, for a text file without a time column.
-        modality: keep this modality alone. If no channel is recognised as such, the file's channels are taken as it.
+        modality: keep this modality alone, such as `eeg`, `ecg`, `eda`, `bvp` or `temp`. If no channel is recognised
+            as such, the file's channels are taken as it.
         channels: maps a channel name, or a pattern with `*`, to a modality, an electrode or `ignore`.
         encoding: the code page of text that is not Unicode, if it is not Windows-1252.
 

@@ -48,9 +48,10 @@ def temporal_measures(network: np.ndarray) -> TemporalMeasures:
         network: binary and symmetric, `(steps, nodes, nodes)`. Self-loops are ignored.
 
     Returns:
-        A `TemporalMeasures`, all finite. `efficiency`, `correlation`, `small_worldness`, `strongly_connected` and
-        `weakly_connected` are numbers. `shortest_paths` (in steps), `fastest_paths` (a count) and `pair_efficiency`
-        are `(nodes, nodes)`, and `node_correlation` is `(nodes,)`.
+        A `TemporalMeasures`, all finite. `efficiency`, `correlation` and `small_worldness` are numbers, and
+        `strongly_connected` and `weakly_connected` are shares of the pairs of nodes. `node_correlation` is `(nodes,)`.
+        `shortest_paths` (in steps, `steps + 1` where there is no journey), `fastest_paths` (a count) and
+        `pair_efficiency` are `(nodes, nodes)`.
 
     >>> temporal_measures(np.ones((5, 3, 3), bool)).efficiency
     1.0

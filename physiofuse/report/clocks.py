@@ -15,7 +15,8 @@ _SHOWN_S, _MOST_POINTS = 60, 4000
 def plot_sync(match: Match) -> Figure:
     """Draw what two devices' clocks were matched by: a minute of both on the reference's clock, and the lag over time.
 
-    `match` is what `physiofuse.sync` returned. Returns a matplotlib `Figure`, which is neither shown nor saved.
+    `match` is what `physiofuse.sync` returned. The lag is in milliseconds beyond `match.offset`.
+    Returns a matplotlib `Figure`, which is neither shown nor saved.
     """
     return plot_matches({"other": match})
 

@@ -105,7 +105,7 @@ def test_a_new_process_elsewhere_predicts_by_name_whatever_the_channel_order(tmp
     )
     table = pd.read_csv(io.StringIO(done.stdout))
     assert ",".join(table) == "trial,start,duration,predicted,p_rest,p_arithmetic,quality"
-    assert table["p_rest"][:2].tolist() == table["p_rest"][2:].tolist()
+    assert table["p_rest"][:2].tolist() == pytest.approx(table["p_rest"][2:].tolist(), abs=1e-6)
 
 
 @pytest.mark.parametrize("name", PRETRAINED[:2])

@@ -97,7 +97,8 @@ class Ensemble(nn.Module):
         for name, encoder in self.encoders.items():
             video, flatten, linear = encoder.children()
             inputs += [flatten(video(zeroed(frames[name], masks[name]))), masks[name][..., None].float()]
-            weights += [linear.get_parameter("weight"), linear.get_parameter("bias")[:, None]]
+            assert isinstance(linear, nn.Linear)
+            weights += [linear.weight, linear.bias[:, None]]
         padded = nn.functional.pad(torch.cat(inputs, dim=2), (0, 0, 0, -inputs[0].shape[1] % self.pool))
         fused = nn.functional.linear(padded, torch.cat(weights, dim=1)).relu_()
         steps = (fused.unflatten(1, (-1, self.pool)).sum(dim=2) / self.pool).split(_FUSED_WIDTH, dim=2)
