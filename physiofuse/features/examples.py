@@ -144,9 +144,15 @@ def segments(duration: float, gaps: np.ndarray, window_s: float, hop_s: float, s
     first = np.arange(frame_count(duration + min(0.025 * length, hop_s), length, stride * hop_s)) * stride
     first = first[first < frames]
     start = np.round(first * hop_s, 6)
-    table = pd.DataFrame({"start": start, "duration": np.minimum(length, duration - start).round(6), "first": first})
-    table["stop"] = np.minimum(first + frame_count(length, window_s, hop_s), frames)
-    table["order"] = np.arange(len(table))
-    table["last"] = table["order"] == len(table) - 1
+    order = np.arange(len(first))
+    columns = {
+        "start": start,
+        "duration": np.minimum(length, duration - start).round(6),
+        "first": first,
+        "stop": np.minimum(first + frame_count(length, window_s, hop_s), frames),
+        "order": order,
+        "last": order == len(first) - 1,
+    }
     overlap = np.minimum(start[:, None] + length, gaps[:, 1]) - np.maximum(start[:, None], gaps[:, 0])
-    return table[overlap.clip(min=0).sum(axis=1) <= length / 4]
+    is_kept = overlap.clip(min=0).sum(axis=1) <= length / 4
+    return pd.DataFrame({name: values[is_kept] for name, values in columns.items()}, index=order[is_kept])

@@ -1,12 +1,13 @@
 """Standardising features with the statistics of chosen frames."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
 _LIMIT = 8.0  # standard deviations; a loose electrode must not swamp a batch
+_VALUES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Scaler:
         counts: dict[str, Tensor] = {}
         means: dict[str, Tensor] = {}
         squares: dict[str, Tensor] = {}
-        for chunk in chunks:
+        for chunk in _joined(chunks):
             for name, values in chunk.items():
                 if (axes := axes_of(name)) is None:
                     continue
@@ -52,3 +53,21 @@ class Scaler:
             else values
             for name, values in frames.items()
         }
+
+
+def _joined(chunks: Iterable[Mapping[str, Tensor]]) -> Iterator[dict[str, Tensor]]:
+    """Small chunks put end to end, since a short trial's statistics cost little but the calls."""
+    waiting: list[Mapping[str, Tensor]] = []
+    size = 0
+    for chunk in chunks:
+        if size > _VALUES_AT_ONCE:
+            yield _end_to_end(waiting)
+            waiting, size = [], 0
+        waiting.append(chunk)
+        size += sum(values.numel() for values in chunk.values())
+    if waiting:
+        yield _end_to_end(waiting)
+
+
+def _end_to_end(chunks: list[Mapping[str, Tensor]]) -> dict[str, Tensor]:
+    return {name: torch.cat([chunk[name] for chunk in chunks]) for name in chunks[0]}

@@ -3,7 +3,7 @@
 import json
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -59,7 +59,7 @@ def write_json(path: Path, content: Any) -> None:
 def csv_text(table: pd.DataFrame) -> str:
     """CSV in which text that a spreadsheet would run has an apostrophe in front."""
     table = table.rename(columns=_guard)
-    guarded = {str(name): table[name].map(_guard) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
+    guarded = {str(name): _each_cell(table[name], _guard) for name in _not_numeric(table)}
     return str(table.assign(**guarded).to_csv(index=False, lineterminator="\n"))
 
 
@@ -74,10 +74,20 @@ def read_csv(path: Path) -> pd.DataFrame:
     """A table that `write_csv` wrote, with subjects such as `01` and labels such as `NA` intact."""
     types = dict.fromkeys(_TEXT_COLUMNS, str)
     table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
-    for name in table:
-        if not pd.api.types.is_numeric_dtype(table[name]):
-            table[name] = table[name].fillna("").map(_unguard)
+    for name in _not_numeric(table):
+        table[name] = _each_cell(table[name].fillna(""), _unguard)
     return table.rename(columns=_unguard)
+
+
+def _not_numeric(table: pd.DataFrame) -> list[Any]:
+    return [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+
+
+def _each_cell(column: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
+    """`column.map(change)`. A long column of text repeats a few values, and seldom has one that changes."""
+    if isinstance(column.dtype, pd.StringDtype) and all(change(cell) is cell for cell in column.unique()):
+        return column
+    return column.map(change)
 
 
 def _guard(cell: Any) -> Any:

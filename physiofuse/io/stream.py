@@ -2,7 +2,6 @@
 
 import codecs
 import gzip
-import re
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -19,6 +18,7 @@ from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 MAX_BYTES = 500_000_000
 _BLOCK, _HEAD, _HEAD_LINES, _LONGEST_LINE = 4_000_000, 100_000, 1000, 10_000_000
+_EXCEL_HINTS = ("sep=", '"sep=')
 
 
 class Text:
@@ -45,7 +45,7 @@ class Text:
                 lines += block.decode().split("\n", _HEAD_LINES)[:-1]
                 if len(lines) >= _HEAD_LINES or count > 100:
                     break
-        return ["" if re.match(r'"?sep=', line) else line for line in lines[:_HEAD_LINES]]  # a hint for Excel
+        return ["" if line.startswith(_EXCEL_HINTS) else line for line in lines[:_HEAD_LINES]]
 
     @cached_property
     def filled(self) -> list[tuple[int, str]]:
@@ -86,7 +86,8 @@ class Text:
             if b"\r" not in block:
                 return block
             codes = np.frombuffer(block + b" ", np.uint8)
-            if (codes[np.flatnonzero(codes == ord("\r")) + 1] == ord("\n")).all():
+            is_lone_return = (codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))
+            if not is_lone_return.any():
                 return block.translate(None, b"\r")
         return decoded(self.path, block, self.declared and "utf-8", self.encoding, self.notes, before).encode()
 

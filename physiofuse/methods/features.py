@@ -57,7 +57,7 @@ class Committee(nn.Module):
 
     def forward(self, batch: Batch) -> Tensor:
         x = self.embed(batch)
-        linear, curved, trees = self.linear(x), self.curved(self.kernel(x)), self.forest(x)
+        linear, curved, trees = self.linear(x), self.kernel.logits(x, self.curved), self.forest(x)
         if linear.shape[1] == 1:  # a rating
             return (linear + curved + trees) / 3
         return torch.stack([linear.softmax(dim=1), curved.softmax(dim=1), trees]).mean(dim=0).clamp(min=1e-12).log()
@@ -109,5 +109,5 @@ class Features(MeasuredMethod, Measures):
             max_features=_FEATURES_TRIED,
             random_state=seed,
         )
-        network.forest.adopt(forest.fit(x, y))
+        network.forest.adopt(forest.fit(np.asfortranarray(x), y))  # a split reads one column
         return {}

@@ -36,6 +36,7 @@ class Collection:
         self.entries: list[Entry] = []
         self._reader = FrameReader(extractor, cache)
         self._tables: list[pd.DataFrame] = []
+        self._trials: list[dict[str, object]] = []
         self._baselines: dict[int, Entry] = {}
 
     def add(self, trial: Trial, digests: Mapping[str, str], rating: float | Signal | None = None) -> None:
@@ -54,6 +55,9 @@ class Collection:
                 self._baselines[len(self.entries)] = self._reader.entry(trial.rest(), {})
             except PhysiofuseError as error:
                 self.findings.add(trial.name, [f"its marked baseline cannot be the resting reference: {error.cause}"])
+        about = {"subject": trial.subject, "trial": trial.id, "label": trial.label}
+        about |= {"dataset": trial.dataset, "session": trial.session, "block": trial.block or trial.id}
+        self._trials.append({**about, "entry": len(self.entries), "onset": trial.onset, "recording": trial.order})
         self.entries.append(entry)
 
     def _rows(self, trial: Trial, entry: Entry) -> pd.DataFrame:
@@ -70,12 +74,12 @@ class Collection:
         elif remainder >= 0.9 * last["duration"]:
             notes.append(f"its last {remainder:.4g} s are just too short for an example, and are not scored")
         self.findings.add(trial.name, notes)
-        about = {"subject": trial.subject, "trial": trial.id, "label": trial.label}
-        about |= {"dataset": trial.dataset, "session": trial.session, "block": trial.block or trial.id}
-        return table.assign(**about, entry=len(self.entries), onset=trial.onset, recording=trial.order)
+        return table
 
     def examples(self, classes: tuple[str, ...] = ()) -> Examples:
-        method, table = self.extractor.method, pd.concat(self._tables, ignore_index=True)
+        method, trials = self.extractor.method, pd.DataFrame(self._trials)
+        trial_of_example = trials.loc[trials.index.repeat(list(map(len, self._tables)))].reset_index(drop=True)
+        table = pd.concat(self._tables, ignore_index=True).join(trial_of_example)
         table = table.drop(columns=[name for name in ("dataset", "session") if table[name].eq("").all()])
         examples = self.extractor.examples(self.entries, table, classes)
         if self.extractor.calibration_s is not None:

@@ -45,8 +45,15 @@ class KernelMap(nn.Module):
         self.register_buffer("whitening", torch.zeros(n_landmarks, n_landmarks))
 
     def forward(self, features: Tensor) -> Tensor:
-        distances = torch.cdist(features.double(), self.landmarks.double()).square()
-        return (torch.exp(-self.gamma * distances) @ self.whitening.double().T).float()
+        return (self._similarities(features) @ self.whitening.double().T).float()
+
+    def logits(self, features: Tensor, regression: Logistic) -> Tensor:
+        """`regression(self(features))`, with the two matrices multiplied first, which is far less work."""
+        weight = regression.weight.double() @ self.whitening.double()
+        return (self._similarities(features) @ weight.T).float() + regression.bias
+
+    def _similarities(self, features: Tensor) -> Tensor:
+        return torch.cdist(features.double(), self.landmarks.double()).square_().mul_(-self.gamma).exp_()
 
     def adopt(self, nystroem: Any) -> None:
         count = len(nystroem.components_)
@@ -71,15 +78,19 @@ class Forest(nn.Module):
         self.register_buffer("value", torch.zeros(n_trees, nodes, n_classes))
 
     def forward(self, features: Tensor) -> Tensor:
-        n_trees, n_nodes = self.feature.shape
-        roots = n_nodes * torch.arange(n_trees, device=features.device)
-        asked = self.feature.long().clamp(0, features.shape[1] - 1).flatten()
-        children = (self.children_.long().clamp(0, n_nodes - 1) + roots[:, None, None]).flatten()
-        nodes, thresholds = roots.repeat(len(features)), self.threshold.flatten()  # numbered through all trees
+        """Nodes are numbered through all trees. Indices of 32 bits, tree by tree, nearly halve the time."""
+        (n_trees, n_nodes), (n_rows, n_features) = self.feature.shape, features.shape
+        roots = n_nodes * torch.arange(n_trees, dtype=torch.int32, device=features.device)
+        rows = torch.arange(n_rows, dtype=torch.int32, device=features.device).repeat(n_trees)
+        by_feature, thresholds = features.T.flatten(), self.threshold.flatten()
+        feature_starts = n_rows * self.feature.clamp(0, n_features - 1).flatten()
+        children = (self.children_.clamp(0, n_nodes - 1) + roots[:, None, None]).flatten()
+        nodes = roots[:, None].expand(-1, n_rows).flatten()
         for _ in range(self.max_depth):
-            values = features.gather(1, asked.index_select(0, nodes).view(len(features), n_trees)).flatten()
-            nodes = children.index_select(0, 2 * nodes + (values > thresholds.index_select(0, nodes)))
-        return self.value.flatten(0, 1).index_select(0, nodes).unflatten(0, (len(features), n_trees)).mean(dim=1)
+            values = by_feature.index_select(0, feature_starts.index_select(0, nodes).add_(rows))
+            goes_right = values.gt_(thresholds.index_select(0, nodes)).int()
+            nodes = children.index_select(0, goes_right.add_(nodes, alpha=2))
+        return self.value.flatten(0, 1).index_select(0, nodes).unflatten(0, (n_trees, n_rows)).mean(dim=0)
 
     def adopt(self, forest: Any) -> None:
         """A leaf is its own child, so that it stays put while deeper trees go on."""

@@ -1,12 +1,12 @@
 """`report.html`: one page that needs no other file and no network. All text from users is escaped."""
 
 import base64
-import inspect
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from html import escape
 from typing import Any
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from physiofuse.evaluation.metrics import confusions
@@ -14,6 +14,7 @@ from physiofuse.evaluation.runs import Run
 from physiofuse.evaluation.verdict import alignment_notes
 from physiofuse.io.output import write_text
 from physiofuse.report import alignment, importance, networks, ratings, scores
+from physiofuse.report.captions import CAPTIONS
 from physiofuse.report.style import save, styled
 from physiofuse.support.errors import counted
 
@@ -161,10 +162,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 @styled
 def _figure(draw: Callable[[Run], Figure], run: Run) -> str:
     figure, picture = draw(run), io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
-    caption, source = (
-        escape(" ".join((inspect.getdoc(draw) or "").split())),
-        base64.b64encode(picture.getvalue()).decode(),
-    )
+    figure.set_dpi(130)
+    FigureCanvasAgg(figure).print_png(picture, metadata={"Software": None})  # savefig would lay it out twice
+    caption, source = escape(CAPTIONS[draw]), base64.b64encode(picture.getvalue()).decode()
     image = f'<img alt="{caption}" width="{figure.get_figwidth() * 100:.0f}" src="data:image/png;base64,{source}">'
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"

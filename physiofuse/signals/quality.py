@@ -65,5 +65,7 @@ def _lasting(marked: np.ndarray, sfreq: float, seconds: float = _STUCK_S) -> np.
     kept = np.zeros_like(marked)
     for row in np.flatnonzero(marked.sum(axis=1) >= seconds * sfreq):
         found = periods.runs(marked[row], sfreq)
-        kept[row] = periods.within((np.arange(marked.shape[1]) + 0.5) / sfreq, found[np.diff(found)[:, 0] >= seconds])
+        lasting = found[np.diff(found)[:, 0] >= seconds]
+        if len(lasting):
+            kept[row] = periods.within((np.arange(marked.shape[1]) + 0.5) / sfreq, lasting)
     return kept

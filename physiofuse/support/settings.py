@@ -16,7 +16,13 @@ UserPath = Annotated[Path, AfterValidator(lambda path: path.expanduser().absolut
 class Settings(BaseModel):
     """Fields are config keys. Their defaults live in `conf/`, not here."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        defer_build=True,  # a command validates few of the classes that it imports
+    )
 
     earlier_names: ClassVar[Mapping[str, str]] = {}
     """Released keys that still work, each with the field that it sets unless it is null."""

@@ -48,9 +48,10 @@ def test_segments_that_are_largely_missing_are_left_out():
     assert segments(30, np.array([[1, 2], [12, 18]]), 2, 0.5, 10)["start"].tolist() == [0, 20]
 
 
-def test_scaler_over_chunks_equals_the_statistics_of_the_whole():
-    values = torch.randn(50, 3, 4) + 1000
-    scaler = Scaler.fit([{"a": part, "b": part} for part in values.split([1, 30, 19])], {"a": (0, 2)}.get)
+@pytest.mark.parametrize("sizes", [[1, 30, 19], [1, 9000, 5, 7000, 19]])
+def test_scaler_over_chunks_equals_the_statistics_of_the_whole(sizes):
+    values = torch.randn(sum(sizes), 3, 4) + torch.linspace(1000, 1003, sum(sizes))[:, None, None]
+    scaler = Scaler.fit([{"a": part, "b": part} for part in values.split(sizes)], {"a": (0, 2)}.get)
     scaled = scaler.scale({"a": values, "b": values})
     expected = (values - values.mean((0, 2), keepdim=True)) / values.std((0, 2), keepdim=True, correction=0)
     assert torch.allclose(scaled["a"], expected, atol=1e-3)

@@ -4,7 +4,7 @@ import torch
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.kernel_approximation import Nystroem
 
-from physiofuse.nn.classical import Forest, KernelMap
+from physiofuse.nn.classical import Forest, KernelMap, Logistic
 from physiofuse.nn.losses import ConcordanceLoss
 from physiofuse.nn.masking import frames_and_masks, mean_and_spread
 
@@ -26,6 +26,9 @@ def test_a_kernel_map_equals_scikit_learns():
     fitted, kernel = Nystroem(gamma=0.2, n_components=30, random_state=0).fit(X.astype(float)), KernelMap(5, 40, 0.2)
     kernel.adopt(fitted)
     assert kernel(torch.tensor(X))[:, :30].numpy() == pytest.approx(fitted.transform(X), abs=1e-4)
+    regression = Logistic(40, 3)
+    regression.weight.normal_(), regression.bias.normal_()
+    assert torch.allclose(kernel.logits(torch.tensor(X), regression), regression(kernel(torch.tensor(X))), atol=1e-5)
 
 
 def test_a_summary_leaves_out_masked_frames_and_padding():

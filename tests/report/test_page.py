@@ -40,6 +40,8 @@ def test_a_report_is_self_contained_warns_first_and_keeps_text_as_text(tmp_path,
     page = Page(tmp_path / "report.html")
     assert {*headings, "Score", "Subjects", *LABELS.values()} <= set(page.texts)
     assert not page.tags & {"b", "script"}
+    assert "The scores with their 95% intervals. The dashed line is what a trivial model scores." in page.texts
+    assert not any("matplotlib `Figure`" in text for text in page.texts)
     assert all(source.startswith("data:") for source in page.sources)
     warnings = [number for number, text in enumerate(page.texts) if text.startswith("This score leaks")]
     assert len(warnings) == len(result.metrics["protocol"]["leaks"])
