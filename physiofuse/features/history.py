@@ -97,6 +97,12 @@ def with_cut_pasts(examples: Examples, classes: np.ndarray, seed: int) -> Exampl
     return replace(examples, table=table.assign(**dict(zip(_CUTS, cuts, strict=True))))
 
 
+def past_coverage(examples: Examples) -> float:
+    """The mean length of the examples' pasts, as a share of the 5 minutes that the summaries span. It is at most 1."""
+    assert examples.history
+    return min(1.0, float(_available(examples).mean()) * examples.history.hop_s / max(_RECENT_S))
+
+
 def recording_of(entry: Entry) -> tuple[Entry, int]:
     """The entry of a trial's recording, and the frame of it at which the trial starts."""
     return (entry.whole, entry.first) if isinstance(entry, Excerpt) else (entry, 0)

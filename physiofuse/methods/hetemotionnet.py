@@ -16,7 +16,7 @@ from physiofuse.features.courses import by_channel, channels_and_measures, cours
 from physiofuse.features.examples import Examples
 from physiofuse.features.frames import frame_count
 from physiofuse.features.graphs import edge_types, measure_information
-from physiofuse.features.history import PAST, pasts_of
+from physiofuse.features.history import PAST, past_coverage, pasts_of
 from physiofuse.methods.base import Tables
 from physiofuse.methods.families import Family, OnBodyFrames
 from physiofuse.methods.graph_method import GraphMethod
@@ -150,22 +150,27 @@ class HetEmotionNetOnSamples(GraphMethod, HetEmotionNet):
 
 
 class GraphInputs(FusionInputs):
-    """A fusion network's inputs, with the values of each channel side by side, and with the example's edges."""
+    """A fusion network's inputs, with the values of each channel side by side, and with the example's edges.
+
+    `past_weight` scales the summaries of the past, which are mostly noise where the pasts are short.
+    """
+
+    past_weight: Tensor
 
     def __init__(self, shapes: Shapes, offset: float, modality_dropout: float, summaries: int) -> None:
         super().__init__(
             {m: shape[0] * shape[1] for m, shape in shapes.items()}, offset, modality_dropout, False, summaries
         )
         self.shapes = dict(shapes)
+        self.register_buffer("past_weight", torch.ones(()), persistent=bool(summaries))
 
     def forward(self, batch: Batch) -> tuple[Graphs]:
         def reordered(values: Tensor, modality: str) -> Tensor:
             return by_channel(values.reshape(len(values), -1, *self.shapes[modality]), modality).flatten(2)
 
         frames, masks = self.varied(batch)
-        frames, pasts = (
-            {m: reordered(values, m) for m, values in part.items()} for part in (frames, self.pasts(batch))
-        )
+        frames = {name: reordered(values, name) for name, values in frames.items()}
+        pasts = {name: self.past_weight * reordered(values, name) for name, values in self.pasts(batch).items()}
         return (Graphs(frames, masks, pasts, batch["adjacency"]),)
 
 
@@ -229,6 +234,8 @@ class HetEmotionNetOnBody(OnBodyFrames, HetEmotionNet):
         from physiofuse.training.classifier import fit_classifier
 
         assert isinstance(network, BodyModel)
+        if train.history:
+            network.inputs.past_weight.fill_(past_coverage(train))
         return fit_classifier(network.classifier, partial(self.pack, network), train, validation, loop, network.inputs)
 
     def pack(self, network: nn.Module, examples: Examples) -> Packed:

@@ -8,7 +8,7 @@ from scipy.stats import ks_2samp
 
 from physiofuse.features.cache import Entry, Excerpt
 from physiofuse.features.examples import Examples, History
-from physiofuse.features.history import summarise, with_cut_pasts
+from physiofuse.features.history import past_coverage, summarise, with_cut_pasts
 
 
 def plain_summaries(values, first, stop, past):
@@ -54,3 +54,8 @@ def test_a_recording_of_several_trials_keeps_its_whole_past_up_to_the_limit():
     examples = examples_of([Excerpt(whole, first, first + 20, {"frames": 20}) for first in (100, 1500)])
     table = with_cut_pasts(examples, examples.targets, 0).table
     assert table[["past_whole", "past_since_trial"]].to_numpy().T.tolist() == [[100, 110, 1000, 1000], [0, 10, 0, 10]]
+
+
+@pytest.mark.parametrize(("frames", "expected"), [(70, 0.1), (310, 0.5), (2000, 1)])
+def test_the_coverage_of_the_past_is_its_mean_length_over_five_minutes(frames, expected):
+    assert past_coverage(examples_of([Entry({}, {"frames": frames})] * 2)) == pytest.approx(expected)
