@@ -79,20 +79,22 @@ def _gather(items: Packed, inputs: FusionInputs, rows: Sequence[int]) -> tuple[A
 def data_module(
     *overrides: str, fold: int = 0, trials: Any = None, config_dir: str | PathLike[str] | None = None
 ) -> FoldData:
-    """One cross-validation fold of `experiment=aligned_fusion` as a `LightningDataModule`, for your own training loop.
+    """One cross-validation fold as a `LightningDataModule`, for your own training loop.
 
-    The scaler and the aligner are fitted without the fold's test rows. There are no random offsets, and the classes are
-    not balanced.
+    By default there are five folds by subject, and an example is 10 s of a trial, with a step every 0.5 s. A step holds
+    standardised measures such as heart rate, aligned in time as by `experiment=aligned_fusion`. The scaling and the
+    alignment are fitted without the fold's test rows. The data are not augmented, and the classes are not balanced.
 
     Args:
         overrides: settings as on the command line, each a string such as `"data=manifest"`.
         fold: the number of the fold, from 0.
-        trials, config_dir: as for `train`.
+        trials: a list of `Trial` that takes the place of `data=`, or any other form that `train` takes.
+        config_dir: a folder with config groups of your own, such as `data/mine.yaml`.
 
     Returns:
         A module whose training, validation and test loaders yield `(frames, masks, targets)`. `frames[modality]` is
-        `(batch, steps, module.widths[modality])`. `masks[modality]` is a boolean `(batch, steps)`, true where a step
-        counts. `targets` is `(batch,)`: class numbers, or standardised ratings.
+        `(batch, steps, module.widths[modality])`. `masks[modality]` is a boolean `(batch, steps)`, false for padding and
+        for poor signal. `targets` is `(batch,)`: class numbers, or standardised ratings.
 
     >>> data = data_module("data.n_subjects=5", "data.n_trials=2", "data.modalities=[eda]")  # simulated
     >>> frames, masks, targets = next(iter(data.test_dataloader()))

@@ -64,7 +64,7 @@ class Model:
         Args:
             source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of
                 them.
-            reading: may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+            reading: may hold `sfreq` (Hz), `channels` (name to modality) and `encoding`, as for `read_recording`.
 
         Returns:
             A `DataFrame` with a row for each example: `trial`, any `subject`, `start` and `duration` in seconds,
@@ -88,14 +88,17 @@ class Model:
         return _without_blank_subjects(self.task.scoring.typed(table.assign(quality=quality)))
 
     def stream(self, like: Trial) -> "Stream":
-        """Start predicting live. The model must have been trained with `history_s` or `preprocess.context=live`.
+        """Start predicting live, from samples as they arrive.
+
+        The model must never look ahead: it was trained with `history_s` (seconds of a person's own past), as
+        `wrist-state` was, or with `preprocess.context=live`.
 
         Args:
             like: a `Trial` with the device's modalities, channels, rates and units. Its samples are not used.
 
         Returns:
-            A `Stream`. Its `update({modality: (channels, samples)})` returns the rows of `predict` that the new samples
-            complete, and its `close()` returns the last rows.
+            A `Stream`. Its `update({modality: (channels, samples)})` returns a `DataFrame` like that of `predict`,
+            with a row for each example that the new samples complete. Its `close()` returns the last rows.
         """
         from physiofuse.models.stream import Stream
 
@@ -108,7 +111,7 @@ class Model:
         Args:
             source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of
                 them.
-            reading: may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+            reading: may hold `sfreq` (Hz), `channels` (name to modality) and `encoding`, as for `read_recording`.
 
         Returns:
             A `DataFrame` with a row for each frame and modality: `trial`, any `subject`, `modality`, and `time` and
@@ -131,7 +134,7 @@ class Model:
         Args:
             source: the path of a recording or of a manifest, a `Trial`, an `mne.io.Raw`, `mne.Epochs`, or a list of
                 them.
-            reading: may hold `sfreq`, `channels` and `encoding`, as for `read_recording`.
+            reading: may hold `sfreq` (Hz), `channels` (name to modality) and `encoding`, as for `read_recording`.
 
         Returns:
             An array `(examples, features)`, with a row for each row of `predict`.

@@ -61,7 +61,9 @@ def measures(
         segment_s: the seconds that each row covers. None gives a row for each whole trial.
         interpolate: time R peaks between samples, which is more exact below 250 Hz. Otherwise they are timed to the
             sample, as in NeuroKit2.
-        sfreq, channels, encoding: as for `read_recording`.
+        sfreq: the sampling rate in Hz, for a text file without a time column.
+        channels: maps a channel's name to a modality such as `eda`, or to `ignore`.
+        encoding: the code page of a text file that is not Unicode.
 
     Returns:
         A `DataFrame` with a row for each segment. It has `subject, trial`, `start` and `duration` in seconds, and for

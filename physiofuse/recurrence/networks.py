@@ -42,16 +42,18 @@ class TemporalMeasures:
 
 
 def temporal_measures(network: np.ndarray) -> TemporalMeasures:
-    """Describe a network that changes over time, by its journeys, which take at most one edge a step.
+    """Describe a network that changes over time by its journeys: paths that wait, or cross one edge, in each step.
 
     Args:
         network: binary and symmetric, `(steps, nodes, nodes)`. Self-loops are ignored.
 
     Returns:
-        A `TemporalMeasures`, all finite. `efficiency`, `correlation` and `small_worldness` are numbers, and
-        `strongly_connected` and `weakly_connected` are shares of the pairs of nodes. `node_correlation` is `(nodes,)`.
-        `shortest_paths` (in steps, `steps + 1` where there is no journey), `fastest_paths` (a count) and
-        `pair_efficiency` are `(nodes, nodes)`.
+        A `TemporalMeasures`, all finite. Three are `(nodes, nodes)`: `shortest_paths`, the steps to the earliest
+        arrival, or `steps + 1` where there is no journey; `fastest_paths`, how many journeys arrive that early; and
+        `pair_efficiency`, one over those steps, averaged over all departure times. `node_correlation`, `(nodes,)`, is
+        the overlap of a node's neighbours at successive steps. `efficiency` and `correlation` are the means of those
+        two. `small_worldness` is correlation over path length, relative to shuffled steps. `strongly_connected` and
+        `weakly_connected` are the shares of the pairs that reach each other both ways, and one way only.
 
     >>> temporal_measures(np.ones((5, 3, 3), bool)).efficiency
     1.0

@@ -16,10 +16,13 @@ _STEPS, _EDGES = 6, 40
 
 @of_run
 def plot_networks(run: Run) -> Figure:
-    """Draw the recurrence network over time in each class, by the measure in which the classes differ most.
+    """Draw which channels are coupled, as a ring of nodes for each class (rows) at a few times in seconds (columns).
 
-    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of recurrence networks. Returns a
-    matplotlib `Figure`, which is neither shown nor saved.
+    An edge is as dark as the share of examples in which its two channels recur together. Of joint determinism (JDET)
+    and joint laminarity (JLAM), it shows the one in which the classes differ more.
+
+    `run` is what `physiofuse.train` returned, or the path of its folder. It must be of `experiment=recurrence_network`
+    or `paper/recurrence`. Returns a matplotlib `Figure`, which is neither shown nor saved.
     """
     table = run.table("class_networks")
     by_class = table.groupby(["measure", "source", "target", "class"])["share_on"].mean()
