@@ -153,10 +153,22 @@ def read_clock(
 def at_rate(clock: Clock, seconds: np.ndarray, sfreq: float) -> Clock:
     """`clock` at a rate that is known to hold. Samples count as lost wherever the rows fall behind it for good."""
     positions = np.arange(clock.rows) if clock.positions is None else clock.positions
-    behind = np.minimum.accumulate(((seconds - seconds[0]) * sfreq - positions)[::-1])[::-1]
     if clock.sfreq < sfreq:
-        positions = positions + (behind - behind[0]).round().astype(np.int64)
+        positions = _with_losses(positions, seconds, sfreq)
     return replace(_clock(sfreq, positions), start=clock.start, has_zone=clock.has_zone)
+
+
+def exact_clock(seconds: np.ndarray, sfreq: float) -> Clock:
+    """The clock of rows that a device stamped by its own sampling clock. The stamps may be rounded down."""
+    is_forward = np.diff(seconds) >= 0
+    if not is_forward.all():
+        raise UnusableTimes("does not advance", int(is_forward.argmin()) + 1)
+    return _clock(sfreq, _with_losses(np.arange(len(seconds)), seconds, sfreq))
+
+
+def _with_losses(positions: np.ndarray, seconds: np.ndarray, sfreq: float) -> np.ndarray:
+    behind = np.minimum.accumulate(((seconds - seconds[0]) * sfreq - positions)[::-1])[::-1]
+    return positions + (behind - behind[0]).round().clip(max=2**40).astype(np.int64)
 
 
 def rough_period(times: np.ndarray) -> float:

@@ -16,7 +16,6 @@ from physiofuse.support.errors import PhysiofuseError, first_line, shown
 
 _NAMES = {".vhdr": "BrainVision", ".ahdr": "BrainVision", ".set": "EEGLAB", ".cnt": "Neuroscan", ".hdr": "NIRx"}
 _NAMES |= {".fif": "FIF", ".snirf": "SNIRF", ".gdf": "GDF", ".mff": "EGI", ".ds": "CTF", ".lay": "Persyst"}
-_NAMES |= {".asc": "EyeLink"}
 _NAMES |= dict.fromkeys((".eeg", ".mefd", ".nxe", ".bin", ".data", ".sqd", ".con", ".nedf", ".ns3"), "MNE")
 _NAMES |= dict.fromkeys((".dap", ".rs3", ".cdt", ".dpa", ".cef"), "Curry")
 _COMPANIONS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set", ".wl1": ".hdr", ".wl2": ".hdr", ".dat": ".dap"}
@@ -51,7 +50,7 @@ def read_raw(path: Path, name: object = None) -> Any:
     import mne
 
     with _naming_damage(name or path):
-        raw = {".cnt": _neuroscan, ".asc": _eyelink}.get(path.suffix.lower(), mne.io.read_raw)(path)
+        raw = _neuroscan(path) if path.suffix.lower() == ".cnt" else mne.io.read_raw(path)
         check_samples(name or path, int(raw.n_times) * len(raw.ch_names))
         return raw.load_data()
 
@@ -100,16 +99,6 @@ def _neuroscan(path: Path) -> Any:
     width = 4 if high < low / 20 or end - start == 4 * channels * samples else 2
     is_count_right = 0.5 * (end - start) < width * channels * samples <= end - start
     return mne.io.read_raw_cnt(path, data_format=f"int{8 * width}", recompute_n_samples=not is_count_right)
-
-
-def _eyelink(path: Path) -> Any:
-    """A blink is missing from the pupil alone, so it must not mark the other devices' signals as bad."""
-    import mne
-
-    raw = mne.io.read_raw_eyelink(path)
-    if "BAD_blink" in raw.annotations.description:
-        raw.annotations.rename({"BAD_blink": "blink"})
-    return raw
 
 
 @contextmanager

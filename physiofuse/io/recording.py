@@ -10,7 +10,7 @@ from typing import cast
 from physiofuse.io import devices
 from physiofuse.io.archives import Place, Zipped, on_disk, visible
 from physiofuse.io.delimited import read_delimited
-from physiofuse.io.devices import biopac, embrace_plus, wfdb, xdf
+from physiofuse.io.devices import biopac, embrace_plus, eyelink, wfdb, xdf
 from physiofuse.io.edf import is_edf, read_edf
 from physiofuse.io.limits import check_rates
 from physiofuse.io.mne_files import main_file, nirx_header, read_with_mne
@@ -84,6 +84,11 @@ def _read_file(path: Place, sfreq: float | None, encoding: str | None) -> Conten
         start, suffix = file.read(256), path.suffix.lower()
     if suffix in (".xlsx", ".xls", ".ods"):
         raise PhysiofuseError(f"{shown(path)} is a workbook. Save it as CSV.")
+    if start.startswith(eyelink.BINARY_START):
+        raise PhysiofuseError(
+            f"{shown(path)} is an EyeLink's own file, and not in the European Data Format. "
+            "Convert it with SR Research's edf2asc, and give the .asc file."
+        )
     is_zip = suffix == ".zip" or start.startswith(b"PK\x03\x04")
     if is_zip and isinstance(path, Path) and not (Zipped(path) / "[Content_Types].xml").is_file():
         return _read_folder(Zipped(path), sfreq, encoding)
@@ -98,8 +103,7 @@ def _read_file(path: Place, sfreq: float | None, encoding: str | None) -> Conten
     ):
         with on_disk(path.parent, [path.name]) as folder:
             return read(folder / path.name)
-    is_plain_text = suffix == ".asc" and not re.search(rb"(?m)^(\*\*|MSG\s|START\s)", start)  # else an EyeLink's
-    if not is_plain_text and (main := main_file(path)):
+    if main := main_file(path):
         stem = "" if main.suffix.lower() == ".hdr" else main.name.partition(".")[0]
         with on_disk(main.parent, _named(main.parent, stem)) as folder:
             return read_with_mne(folder / main.name, main)

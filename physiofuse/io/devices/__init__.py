@@ -10,6 +10,7 @@ from physiofuse.io.devices import (
     emotibit,
     emotiv,
     empatica_e4,
+    eyelink,
     imotions,
     labchart,
     mind_monitor,
@@ -25,6 +26,7 @@ from physiofuse.signals.contents import Contents
 
 _TEXT = (
     bids_physio,
+    eyelink,
     opensignals,
     biosppy,
     labchart,
