@@ -7,6 +7,6 @@ preprocess:
   context: recording
 optimizer: # a short fixed schedule: a few validation subjects are too noisy a guide to stop by
   lr: 0.01
-  batch_size: 192
-  epoch_steps: [8, 8]
+  batch_size: 128
+  epoch_steps: [4, 4]
   schedule: cosine

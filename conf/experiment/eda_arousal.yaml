@@ -9,3 +9,6 @@ history_s: 1200
 data:
   modalities: [eda]
   target: arousal
+optimizer:
+  batch_size: 192
+  epoch_steps: [8, 8]

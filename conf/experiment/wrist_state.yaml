@@ -18,3 +18,6 @@ method:
     bvp: [log_rate@1, log_mean_successive_difference@1, log_sdnn@1, trusted_beat_share@1,
       log_steepness@1, log_second_harmonic@1, log_third_harmonic@1, peakedness@1]
     acc: [log_slow_size@1, log_quick_size@1]
+optimizer:
+  batch_size: 192
+  epoch_steps: [8, 8]

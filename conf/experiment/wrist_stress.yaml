@@ -14,3 +14,6 @@ method:
   members: 2
   offset: 1.0
   modality_dropout: 0.3
+optimizer:
+  batch_size: 192
+  epoch_steps: [8, 8]

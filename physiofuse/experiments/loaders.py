@@ -93,8 +93,8 @@ def data_module(
 
     Returns:
         A module whose training, validation and test loaders yield `(frames, masks, targets)`. `frames[modality]` is
-        `(batch, steps, module.widths[modality])`. `masks[modality]` is a boolean `(batch, steps)`, false for padding and
-        for poor signal. `targets` is `(batch,)`: class numbers, or standardised ratings.
+        `(batch, steps, module.widths[modality])`. `masks[modality]` is a boolean `(batch, steps)`, false for padding
+        and for poor signal. `targets` is `(batch,)`: class numbers, or standardised ratings.
 
     >>> data = data_module("data.n_subjects=5", "data.n_trials=2", "data.modalities=[eda]")  # simulated
     >>> frames, masks, targets = next(iter(data.test_dataloader()))
