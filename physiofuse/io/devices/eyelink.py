@@ -14,7 +14,7 @@ from physiofuse.signals.contents import Contents, Event
 
 BINARY_START = b"SR_RESEARCH"
 _FIRST_LINES = re.compile(r"\*\* (CONVERTED FROM|VERSION: EYELINK)|MSG\s+\d|START\s+[\d.]+\s+(LEFT|RIGHT)")
-_TRACKERS_OWN = re.compile(r"!|(RECCFG|ELCL\w+|\w+_COORDS|THRESHOLDS|CAMERA_\w+|PUPIL_DATA_TYPE|VALIDATE)\b")
+_TRACKERS_OWN = re.compile(r"(-?\d+ )?!|(RECCFG|ELCL\w+|\w+_COORDS|THRESHOLDS|CAMERA_\w+|PUPIL_DATA_TYPE|VALIDATE)\b")
 _EYES = ("LEFT", "RIGHT")
 _LEAD_S = 1.0  # a trial's first messages come just before its first sample
 _REMEDY = "Convert the tracker's file again with edf2asc"
@@ -76,12 +76,9 @@ class _Lines:
             self.tracked.update(self.eyes)
         elif keyword == "END":
             self.eyes = []
-        elif keyword == "MSG" and len(cells) > 1:
-            # A number before the text says by how many ms the message came late.
-            has_delay = len(cells) > 2 and re.fullmatch(r"-?\d+", cells[1])
-            delay_ms, words = (float(cells[1]), cells[2:]) if has_delay else (0.0, cells[1:])
-            if not _TRACKERS_OWN.match(words[0]):
-                self.marks.append((float(cells[0]) - delay_ms, 0.0, " ".join(words)))
+        elif keyword == "MSG":
+            if (message := " ".join(cells[1:])) and not _TRACKERS_OWN.match(message):
+                self.marks.append((float(cells[0]), 0.0, message))
         elif keyword == "EBLINK":
             self.marks.append((float(cells[1]), float(cells[3]), "blink"))
         elif keyword == "BUTTON" and cells[2] == "1":

@@ -33,9 +33,10 @@ def test_blocks_keep_every_sample_at_its_time_and_the_pause_marks_no_other_devic
     assert [(event.onset, event.text) for event in trial.events] == [(0, "TRIALID 1000"), (2.992, "TRIALID 4000")]
 
 
-def test_messages_lose_their_delay_and_triggers_buttons_and_blinks_are_events():
+def test_messages_triggers_buttons_and_blinks_are_events():
     marks = [
-        "MSG\t1110 10 film; sad",
+        "MSG\t1100 film; sad",
+        "MSG\t1150 -4 !V CLEAR",
         "MSG\t1200 31",
         "INPUT\t1300\t7",
         "BUTTON\t1400\t2\t1",
