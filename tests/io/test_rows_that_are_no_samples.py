@@ -34,7 +34,8 @@ def test_a_list_of_beat_intervals_gives_the_rate_and_its_variability(layout):
     trial = read(BEAT_LISTS[layout])
     rate = trial.signals["hr"]
     assert (rate.unit, rate.duration) == ("bpm", pytest.approx(ENDS[-1], abs=2.5))
-    assert np.argmax(rate.data[0] > 80) / rate.sfreq == pytest.approx(ENDS[119], abs=2)
+    zero = (trial.start_time or START) - START  # a list with dates starts at its first stamp
+    assert zero + np.argmax(rate.data[0] > 80) / rate.sfreq == pytest.approx(ENDS[119], abs=1)
     first = measures(trial.cut(10, 100), segment_s=None).iloc[0]
     inside = RR[(ENDS > 11) & (ENDS < 110)]
     assert first["rmssd_ms"] == pytest.approx(np.sqrt(np.mean(np.diff(inside) ** 2)), rel=0.04)
