@@ -113,6 +113,14 @@ class Body:
         if len(firsts) > max(1000, self.count / 4):  # a measure of its own
             return []
         starts, ends = clock.seconds(rows[firsts]), clock.seconds(rows[np.roll(firsts, -1) - 1]) + 1 / clock.sfreq
-        names = (re.sub(r"^(-?\d+)[.,]0+$", r"\1", clean(text)) for text in texts[firsts])
+        names = map(_code, texts[firsts])
         found = map(Event, starts.tolist(), (ends - starts).round(9).tolist(), names)
         return [event for event in found if event.text not in ("", "0", "-1")]
+
+
+def _code(cell: str) -> str:
+    """`2.0` and `2.000e+00` are the code 2."""
+    cell = clean(cell)
+    if re.fullmatch(r"-?\d[.,]\d+[eE][+-]\d\d", cell):
+        return f"{float(cell.replace(',', '.')):.12g}"
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell)

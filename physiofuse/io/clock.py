@@ -6,6 +6,7 @@ bursts, and it always falls back. A loss makes all later rows late for good, whi
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,8 +73,14 @@ class Counter:
 
     @classmethod
     def of(cls, column: np.ndarray) -> "Counter | None":
-        """None for a column that mostly does not count."""
+        """None for a column that mostly does not count. One may count blocks of rows, if all are of one size."""
         steps = np.diff(column.astype(np.float64))
+        sizes = np.diff(firsts := np.flatnonzero(steps) + 1)
+        if len(sizes) and (size := int(sizes[0])) > 1 and (sizes == size).all():
+            if (blocks := cls.of(column[np.append(0, firsts)])) is None:
+                return None
+            numbers = np.searchsorted(firsts, np.arange(len(column)), "right")
+            return cls(np.arange(len(column)) + size * (blocks.positions[numbers] - numbers), size * blocks.cycle)
         if len(steps) < 8 or not np.isfinite(steps).all():
             return None
         step, span = np.median(steps), float(np.ptp(column))
@@ -132,7 +139,13 @@ def read_clock(
     sfreq = _likely_rate(1 / period, doubt, nominal)
 
     lost = np.zeros(len(seconds), np.int64)
-    lost[anchors[losses] + 1] = stamps.lost_samples(losses, 1 / sfreq, counter.cycle if counter else 1)
+    lost[anchors[losses] + 1] = stamps.lost_samples(losses, 1 / sfreq)
+    if counter:  # it misses only whole cycles, unless it jumps because it starts anew after a pause
+        by_stamps = lost[anchors[losses] + 1]
+        in_cycles = (by_stamps / counter.cycle).round().astype(np.int64) * counter.cycle
+        jumps = np.diff(stamps.positions)[losses] != np.diff(anchors)[losses]
+        starts_anew = jumps & (np.abs(by_stamps - in_cycles) > 3 + 2 * stamps.jitter(period) * sfreq)
+        lost[anchors[losses] + 1] = np.where(starts_anew, by_stamps, in_cycles)
     positions = positions + lost.cumsum()
     stamps = _Stamps(seconds[anchors], positions[anchors])
     period, doubt = stamps.period(np.empty(0, int), period)
@@ -142,6 +155,9 @@ def read_clock(
     stray_s, row = stamps.stray(period)
     if stray_s <= max(USUAL_TOLERANCE_S, 2 * period, 2 * stamps.jitter(period)):
         return _clock(_nominal_rate(sfreq, elapsed, nominal, within, tolerance_s), positions)
+    if counter and counter.cycle > 1:  # a counter may also stand still during a pause
+        options: Any = {"nominal": nominal, "within": within, "tolerance_s": tolerance_s, "bursts": bursts}
+        return read_clock(seconds, **options, counter=replace(counter, cycle=1))
     fastest = 1 / stamps.shortest_period()
     if rates := [rate for rate in nominal if rate > sfreq and abs(fastest / rate - 1) < 0.005]:
         return at_rate(_clock(sfreq, positions), seconds, rates[0])  # losses too short to find one by one
@@ -270,11 +286,11 @@ class _Stamps:
             weights = is_usual.astype(float)
         return period, doubt
 
-    def lost_samples(self, losses: np.ndarray, period: float, cycle: int) -> np.ndarray:
-        """How many samples each loss took, in whole cycles. Rounding errors do not add up from loss to loss."""
+    def lost_samples(self, losses: np.ndarray, period: float) -> np.ndarray:
+        """How many samples each loss took. Rounding errors do not add up from loss to loss."""
         levels = pd.Series(self.lateness(period)).groupby(self._stretches(losses)).median().to_numpy()
-        so_far = np.maximum.accumulate(((levels - levels[0]) / period / cycle).round().clip(max=2**40))
-        return np.diff(so_far).astype(np.int64) * cycle
+        so_far = np.maximum.accumulate(((levels - levels[0]) / period).round().clip(max=2**40))
+        return np.diff(so_far).astype(np.int64)
 
     def stray(self, period: float) -> tuple[float, int]:
         """How far the usual lateness wanders, in seconds, and the stamp at which it is farthest."""

@@ -63,6 +63,15 @@ def housekeeping(values: np.ndarray) -> str | None:
     return COUNTING if is_clock else STATUS if not steps.any() and not np.nanmax(values) > np.nanmin(values) else None
 
 
+def has_thousands_points(values: np.ndarray) -> bool:
+    """Whether a column of whole numbers has 1.234 for 1234. Its fractions then lie far below its many whole values."""
+    sizes = np.abs(values[:5000][np.isfinite(values[:5000])])
+    whole, fractions = np.unique(sizes[sizes % 1 == 0]), sizes[sizes % 1 != 0]
+    if len(whole) < _LEAST_ROWS or len(fractions) < 3 or sizes.max() >= 1000:
+        return False
+    return bool(fractions.min() > 1 and np.median(whole) > 30 * np.median(fractions))
+
+
 def stray_rows(columns: Sequence[np.ndarray], sfreq: float | None = None) -> int:
     """How many of the first rows lie far outside all the rest, as a start time, a count or a row of zeros does."""
     if not columns or len(columns[0]) < _LEAST_ROWS:

@@ -11,7 +11,7 @@ import numpy as np
 from physiofuse.io import beat_lists
 from physiofuse.io.body import Body
 from physiofuse.io.clock import Clock, Counter, at_rate
-from physiofuse.io.columns import ends_astray, held_for, own_samples, set_aside, stray_rows
+from physiofuse.io.columns import ends_astray, has_thousands_points, held_for, own_samples, set_aside, stray_rows
 from physiofuse.io.header import TIME, Header, read_header
 from physiofuse.io.limits import check_samples
 from physiofuse.io.parsing import read_body
@@ -68,6 +68,11 @@ def read_delimited(
     verdicts, time = recognise(named), next(iter(timed), None)
     if beats := _beat_list(body, time, verdicts):
         return beats
+    if grouped := [place for place in untimed if has_thousands_points(body.numbers[place])]:
+        raise text.error(
+            f"{header.names[grouped[0]]} has numbers like 1.234 among far larger whole ones, as if a point marked the "
+            "thousands. Write them with no thousands separator."
+        )
     kinds = set_aside({place: body.numbers[place] for place in untimed}, verdicts)
     body = _without_stray_rows(body, [n for n, kind in kinds.items() if not kind], bool(timed), sfreq)
     clock = _clock(body, time, sfreq, any(each.modality in ELECTRICAL for each in verdicts), timing or Timing())
@@ -85,7 +90,7 @@ def read_delimited(
             samples, stride = own_samples(clock.place(body.numbers.pop(place)))
             channels[place] = replace(channel, samples=samples, sfreq=clock.sfreq / stride, kind=kind)
     events = sorted(event for place in triggers for event in body.marks(place, clock))
-    notes = [note.replace("it skips", "its time column skips") for note in clock.notes]
+    notes = [note.replace("it skips", "its time column skips") for note in clock.notes] if timed else clock.notes
     notes += _drop_held_values(channels, verdicts) if timed else []
     start = unix_time(clock.start)
     return Contents(

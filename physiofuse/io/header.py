@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import islice
+from statistics import mode
 
 from physiofuse.io.archives import Place
 from physiofuse.io.stream import Text
@@ -150,6 +152,21 @@ def below(text: Text, first: int, names: list[str], delimiter: str | None = None
             delimiter = ","
     mark = decimal_mark((cell for row in rows for cell in split(row, delimiter)), delimiter)
     return Header(first, delimiter, names, [""] * len(names), "\n".join(text.head[:first]), mark)
+
+
+def without_header(text: Text, least: int) -> Header | None:
+    """For a device that writes no header: its rows of at least `least` cells, below any titles. The names are empty.
+
+    None if there are no such rows, or if a row of names stands above them.
+    """
+    delimiter = below(text, 0, ["", ""]).delimiter
+    rows = ((number, split(line, delimiter)) for number, line in text.filled[:100] if not is_comment(line))
+    wide = ((number, cells) for number, cells in rows if len(list(filter(None, cells))) >= least)
+    first, cells = next(wide, (0, []))
+    if not cells or not _is_samples(cells):
+        return None
+    widths = [max(n + 1 for n, cell in enumerate(row) if cell) for _, row in [(first, cells), *islice(wide, 10)]]
+    return below(text, first, [""] * mode(widths), delimiter)
 
 
 def _is_title(rows: list[list[str]]) -> bool:

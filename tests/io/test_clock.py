@@ -87,6 +87,12 @@ def test_a_counter_finds_short_losses_and_the_stamps_find_whole_cycles():
     assert np.array_equal(clock.positions, kept)
 
 
+def test_a_pause_that_the_counter_does_not_count_is_kept():
+    kept = np.delete(np.arange(12_000), np.s_[5000:8000])
+    clock = read_clock(kept / 250, nominal=[250], bursts=True, counter=Counter.of(np.arange(9000) // 8))
+    assert (clock.sfreq, clock.positions.tolist()) == (250, kept.tolist())
+
+
 def test_a_true_rate_replaces_the_nominal_one_once_they_drift_apart():
     rates = [read_clock(np.arange(n) / 24.9, nominal=[25], within=0.05).sfreq for n in (500, 50_000)]
     assert rates == pytest.approx([25, 24.9])

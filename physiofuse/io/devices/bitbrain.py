@@ -21,11 +21,15 @@ def read_text(text: Text, sfreq: float | None) -> Contents | None:
     if (header := header_like(text, lambda cells: [cell.lower() for cell in cells[:4]] == _LEADING)) is None:
         return None
     units = ["us", *("uV" if name.upper().startswith("EEG") else "" for name in header.names[1:])]
-    timing = Timing(_stated_rate(text), usual=(32, 256), bursts=True)
+    timing = Timing(_stated_rate(text), usual=(32, 256), counter=_LEADING.index("sequence"), bursts=True)
     found = read_delimited(text, sfreq, replace(header, units=units), timing)
-    channels = [replace(each, kind=IGNORE) if each.name.lower() in _LEADING else each for each in found.channels]
+    channels = [replace(each, kind=IGNORE) if _is_state(each.name) else each for each in found.channels]
     is_unix = found.start_time is not None and found.start_time > 1e9
     return replace(found, channels=channels, start_time=found.start_time if is_unix else None, device="Bitbrain")
+
+
+def _is_state(name: str) -> bool:
+    return name.lower() in _LEADING or "impedance" in name.lower()
 
 
 def _stated_rate(text: Text) -> float | None:

@@ -14,7 +14,7 @@ from physiofuse.io.header import Header, header_like
 from physiofuse.io.limits import check_samples
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
-from physiofuse.io.text import clean, read_lines
+from physiofuse.io.text import clean, read_lines, spelling_key
 from physiofuse.io.timestamps import moment, unix_time
 from physiofuse.signals.channels import IGNORE, REPEAT, Channel
 from physiofuse.signals.contents import Contents, Event, from_one_start
@@ -66,7 +66,11 @@ def parsed_files(folder: Place, encoding: str | None) -> list[tuple[Text, Header
 
 
 def _parsed_header(text: Text) -> Header | None:
-    return header_like(text, lambda cells: {"EmotiBitTimestamp", "TypeTag"} <= set(cells))
+    required = {"EmotiBitTimestamp", "TypeTag"}
+    header = header_like(text, lambda cells: set(map(spelling_key, required)) <= set(map(spelling_key, cells)))
+    if header and not required <= set(header.names):
+        raise text.error("it is an EmotiBit's file whose columns have been renamed. Use the file as it was parsed.")
+    return header
 
 
 def _tag(header: Header) -> str:
@@ -142,6 +146,7 @@ def _samples(
     is_whole = counts == packets["count"].to_numpy(float)
     typed = delimiter.join(cells[is_whole]).replace(",", "," if delimiter == "," else ".").split(delimiter)
     values = pd.to_numeric(np.array(typed, object)[: counts[is_whole].sum()], errors="coerce").astype(np.float32)
+    values[np.isinf(values)] = np.nan
     seconds, counts = seconds[is_whole], counts[is_whole]
     earlier = counts.cumsum().repeat(counts) - 1 - np.arange(len(values))
     return seconds.repeat(counts) - earlier / sfreq, values, int((~is_whole).sum() + np.isnan(values).sum())

@@ -1,6 +1,11 @@
-"""iMotions: one table for all sensors, whose columns are named `Signal (unit) (Sensor)`. Each fills its own rows."""
+"""iMotions: one table for all sensors, of which each fills its own rows.
+
+Before version 8, a column is named `Signal (unit) (Sensor)`. Since then, each sensor's columns follow an
+`EventSource` of their own.
+"""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,7 +14,7 @@ import numpy as np
 
 from physiofuse.io.body import Body
 from physiofuse.io.devices import shimmer
-from physiofuse.io.header import header_like
+from physiofuse.io.header import Header, header_like
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
 from physiofuse.io.text import clean
@@ -21,34 +26,40 @@ from physiofuse.signals.montage import electrode
 _TITLE = re.compile(r"(.+?)\s*(?:\(([^()]*(?:\([^()]*\))?)\))?\s*\(([^()]+)\)")
 _SHIMMER = re.compile(r"\b(CAL|RAW)\b|^(Heart Rate|IBI) (PPG|ECG)")
 _MEASURE = re.compile(r"average|asymmetry|psd|\bhz\b|quality|valid|eye_pupil", re.I)
+_PROCESSED = re.compile(r"Preprocessed|Interpolated|^GSR Raw$")  # by its notebooks, from a Shimmer's GSR RAW
+_USUAL_UNITS = {"Resistance": "kOhm", "(PPG|E[CM]G).* CAL": "mV", "Accelerometer.* CAL": "m/s2"}
 _RATES = (30, 60, 120, 128, 256, 300)
 _MARKS = ("StimulusName", "SourceStimuliName", "MarkerText", "LiveMarker", "PostMarker", "MarkerName")
 
 
 def read_text(text: Text) -> Contents | None:
     """The recording in `text`, or None if the file is not iMotions'."""
-    if (header := header_like(text, lambda cells: {"eventsource", "timestamp"} <= set(map(_key, cells)))) is None:
+    if (header := _header(text)) is None:
         return None
-    if not {"EventSource", "Timestamp"} <= set(header.names):
-        raise text.error("it is an iMotions export whose columns have been renamed. Use the file as it was exported.")
-    titles = list(map(_title, header.names))
+    titles = _titles(header.names)
     stamp, marks = header.names.index("Timestamp"), [n for n, name in enumerate(header.names) if name in _MARKS]
-    source, recorded = header.names.index("EventSource"), {name for name, _, sensor in titles if sensor == "Raw"}
+    source = [n for n, name in enumerate(header.names) if name == "EventSource"][:1]
+    recorded = {name for name, _, sensor in titles if sensor == "Raw"}
+    unprocessed = {modality_of(name) for name, *_ in titles if not _PROCESSED.search(name)}
     sensors, clocks, others = defaultdict(list), {}, []
     for place, (name, _, sensor) in enumerate(titles):
-        is_cleaned_copy = sensor == "Decon" and name in recorded
+        is_processed = bool(_PROCESSED.search(name)) and modality_of(name) in unprocessed
+        is_cleaned_copy = is_processed or (sensor == "Decon" and name in recorded)
         is_signal = _SHIMMER.search(name) or (modality_of(name) and not _MEASURE.search(name))
         if name == "Timestamp CAL":
             clocks[sensor] = place
         elif is_signal and "Timestamp" not in name and not is_cleaned_copy:
-            sensors[sensor, bool(_SHIMMER.search(name))].append(place)
+            # A Shimmer samples all its signals at once. Another device may have a rate for each.
+            sensors[sensor, "Shimmer" if _SHIMMER.search(name) else modality_of(name)].append(place)
         elif place not in (stamp, *marks):
             kind = REPEAT if "Hz" in name or is_cleaned_copy else IGNORE
             others.append(Channel(header.names[place], np.empty(0), 1.0, kind=kind))
-    used = [stamp, source, *clocks.values(), *marks, *(place for places in sensors.values() for place in places)]
-    body = read_body(text, header, times=[stamp, *clocks.values()], words=[*marks, source], only=used)
-    unit_s, parts, sources = 1.0 if stamp in body.dated else 1e-3, [], _rows_by_source(body, source)
-    for (sensor, is_shimmer), every_place in sensors.items():
+    used = [stamp, *source, *clocks.values(), *marks, *(place for places in sensors.values() for place in places)]
+    body = read_body(text, header, times=[stamp, *clocks.values()], words=[*marks, *source], only=used)
+    unit_s, parts = 1.0 if stamp in body.dated else 1e-3, []
+    sources = _rows_by_source(body, source[0]) if source else []
+    for (sensor, group), every_place in sensors.items():
+        is_shimmer = group == "Shimmer"
         for own, places in _deliveries(body, every_place, sources):
             time = clocks.get(sensor, stamp) if is_shimmer else stamp
             if time != stamp:  # a row of another sensor may repeat this one's last sample
@@ -67,13 +78,29 @@ def read_text(text: Text) -> Contents | None:
     return Contents([*channels, *others], text.notes, start_time, events, "iMotions", start_has_zone=bool(begun))
 
 
-def _title(title: str) -> tuple[str, ...]:
-    """The signal, its unit and its sensor. An Emotiv's electrode is named as in `AF3_Value`."""
-    if found := _TITLE.fullmatch(title):
-        return found.groups("")
-    if title.endswith("_Value") and electrode(site := title.removesuffix("_Value")):
-        return site, "uV", "Emotiv"
-    return title, "", ""
+def _header(text: Text) -> Header | None:
+    """The export of a single sensor has no `EventSource`, and is known by the sections above its header."""
+    sections = {_key(line) for _, line in text.filled[:100] if line.lstrip(' "').startswith("#")}
+    required = ["Timestamp"] if {"info", "data"} <= sections else ["Timestamp", "EventSource"]
+    header = header_like(text, lambda cells: set(map(_key, required)) <= set(map(_key, cells)) and cells[0][:1] != "#")
+    if header and not set(required) <= set(header.names):
+        raise text.error("it is an iMotions export whose columns have been renamed. Use the file as it was exported.")
+    return header
+
+
+def _titles(names: list[str]) -> list[tuple[str, ...]]:
+    """Each column's signal, unit and sensor. An Emotiv's electrode is named as in `AF3_Value`."""
+    titles, sensor = [], ""
+    for place, name in enumerate(names):
+        if name == "EventSource":
+            sensor = f"from column {place}"
+        if found := _TITLE.fullmatch(unicodedata.normalize("NFKC", name)):
+            titles.append(found.groups(""))
+        elif name.endswith("_Value") and electrode(site := name.removesuffix("_Value")):
+            titles.append((site, "uV", "Emotiv"))
+        else:
+            titles.append((name, "", sensor))
+    return titles
 
 
 def _channel(title: tuple[str, ...], samples: np.ndarray, sfreq: float) -> Channel:
@@ -124,7 +151,7 @@ def _unit(name: str, stated: str) -> str:
     """The micro sign is the first thing that a wrong code page spoils."""
     if "iemens" in stated or (not stated and "Conductance" in name):
         return "uS"
-    return stated or ("kOhm" if "Resistance" in name else "mV" if re.search("(PPG|E[CM]G).* CAL", name) else "")
+    return stated or next((unit for pattern, unit in _USUAL_UNITS.items() if re.search(pattern, name)), "")
 
 
 def _events(body: Body, place: int, seconds: np.ndarray) -> list[Event]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from physiofuse.io.delimited import Timing, read_delimited
 from physiofuse.io.header import header_like
 from physiofuse.io.stream import Text
+from physiofuse.signals.channels import modality_of
 from physiofuse.signals.contents import Contents
 from physiofuse.signals.units import COUNTS
 
@@ -14,8 +15,11 @@ _RATES = (125, 128, 200, 250, 256, 500, 512)
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
     """The recording in `text`, or None if the file is not a Movesense's."""
-    header = header_like(text, lambda cells: [cell.lower() for cell in cells if cell] == ["timestamp", "sample"])
+    header = header_like(text, lambda cells: {"timestamp", "sample"} <= set(map(str.lower, cells)))
     if header is None or not re.search(r"\bECG\b", header.preamble):
         return None
-    header = replace(header, names=["Timestamp", "ECG"], units=["", COUNTS])
+    if len(header.names) > 3 or any(map(modality_of, header.names)):  # beside signals, Sample counts the rows
+        return None
+    names = ["ECG" if name.lower() == "sample" else name for name in header.names]
+    header = replace(header, names=names, units=[COUNTS if name == "ECG" else "" for name in names])
     return replace(read_delimited(text, sfreq, header, Timing(usual=_RATES)), device="Movesense")

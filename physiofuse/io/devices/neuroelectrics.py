@@ -7,9 +7,9 @@ import re
 from dataclasses import replace
 
 from physiofuse.io.delimited import Timing, read_delimited
-from physiofuse.io.header import below
+from physiofuse.io.header import without_header
 from physiofuse.io.stream import Text
-from physiofuse.io.text import read_lines, split
+from physiofuse.io.text import read_lines
 from physiofuse.signals.channels import by_default
 from physiofuse.signals.contents import Contents
 
@@ -20,12 +20,11 @@ _TO_G = {"mm/s^2": 1e-3 / 9.80665, "mg": 1e-3}
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
     """The recording in `text`, or None if the file is not an .easy file."""
     named = re.fullmatch(r"(.*)\.easy(\.gz)?", text.path.name, re.I)
-    if not named or not text.filled:
+    if not named or (header := without_header(text, least=5)) is None:
         return None
     companion = text.path.parent / f"{named[1]}.info"
     info = "\n".join(read_lines(companion)[0]) if companion.is_file() else ""
-    delimiter = below(text, 0, ["", ""]).delimiter
-    width = len(list(filter(None, split(text.filled[0][1], delimiter))))
+    width = len(header.names)
     electrodes = [name.strip() for name in re.findall(r"(?m)^\s*Channel \d+: *(.+)$", info)]
     if not electrodes:
         count = next((count for count in _ELECTRODE_COUNTS if count <= width - 2), 0)
@@ -39,7 +38,7 @@ def read_text(text: Text, sfreq: float | None) -> Contents | None:
     names = [*electrodes, *axes, *(["additional channel"] if others in (1, 4) else []), "Trigger", "Timestamp"]
     units = [_field(info, "EEG units") or "nV"] * len(electrodes) + [""] * (others + 1) + ["ms"]
     stated = re.match(r"[1-9]\d*", _field(info, "EEG sampling rate"))
-    header = replace(below(text, 0, names, delimiter), units=units)
+    header = replace(header, names=names, units=units)
     found = read_delimited(text, sfreq, header, Timing(float(stated[0]) if stated else None, usual=(500,)))
 
     to_g, channels = _TO_G.get(_field(info, "Accelerometer units") or "mm/s^2"), []

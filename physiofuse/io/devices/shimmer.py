@@ -19,7 +19,7 @@ RATES = (10.24, 51.2, 102.4, 204.8)  # 32,768 Hz divided; the others are whole
 _TIME = re.compile(r"(.*?)_?(System_)?Timestamp\w*?_(UN)?CAL", re.I)
 # In order. Whatever else a board records is its own state, or a bare pin.
 _KINDS = {
-    "status|range|quality|ibi": IGNORE,
+    "status|(?<!wide )range|quality|ibi": IGNORE,
     "to ?hr|heart rate": "hr",
     "resp": "resp",
     "gsr": "eda",

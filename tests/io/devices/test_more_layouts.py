@@ -34,6 +34,8 @@ def test_brainflows_columns_are_told_apart_and_its_bursts_lose_nothing():
         check(read(text, "BrainFlow-RAW_0.csv", **options), "eeg", 250, EXG, [4])
     with pytest.raises(PhysiofuseError, match="a board with 11 columns"):
         read(rows(ROWS % 256, *EXG, stamps, MARKER, delimiter="\t"), "BrainFlow-RAW_0.csv")
+    with pytest.raises(PhysiofuseError, match="do not end in a Unix time and a marker"):
+        read(rows(ROWS % 256, *EXG, stamps, delimiter="\t"), "BrainFlow-RAW_0.csv", sfreq=250)
 
 
 def test_neuroelectrics_nanovolts_become_microvolts_under_their_electrodes():
@@ -169,3 +171,70 @@ def test_xdf_markers_fall_on_their_samples_despite_short_losses_and_a_stated_mar
 def test_an_absurd_header_is_refused_with_what_it_states(name, text, cause):
     with pytest.raises(PhysiofuseError, match=cause):
         read(text, name)
+
+
+def imotions_since_8():
+    """A Shimmer at 128 Hz with a notebook's copies, and an eye tracker at 60 Hz. Each fills only its own rows."""
+    head = "#INFO\n#DATA\nRow,Timestamp,EventSource,SourceStimuliName,EventSource,Timestamp CAL,GSR Conductance CAL,"
+    head += "Wide Range Accelerometer X CAL,EventSource,ET_PupilLeft,EventSource,GSR Raw,GSR Interpolated\n"
+    eda = 3 + EXG[0] / 100
+    cells = {n / 0.128: f"1,{n / 0.128 + 500},{value},9.80665,,,1,{value},{value}" for n, value in enumerate(eda)}
+    cells |= {n / 0.06 + 0.01: f",,,,1,{4 + EXG[1, n] / 100},,," for n in range(1000)}
+    return head + "".join(f"1,{ms},,{'calm' if ms < 5000 else 'film'},{cells[ms]}\n" for ms in sorted(cells))
+
+
+def test_imotions_sensors_keep_their_rates_where_each_has_its_own_event_source():
+    trial = read(imotions_since_8())
+    check(trial, "eda", 128, 3 + EXG[:1] / 100, [0, 5])
+    check(trial, "pupil", 60, 4 + EXG[1:2, :1000] / 100, [0, 5])
+    check(trial, "acc", 128, np.ones((1, COUNT)), [0, 5])
+
+
+def test_the_imotions_export_of_one_sensor_needs_no_event_source():
+    trial = read("#INFO\n#DATA\nRowNumber,Timestamp,GSR Conductance CAL\n" + rows(ROWS, ROWS / 0.128, 3 + EXG[0] / 100))
+    check(trial, "eda", 128, 3 + EXG[:1] / 100)
+    assert trial.signals["eda"].unit == "uS"
+
+
+def test_bitbrains_sequence_shows_a_lost_block_that_its_jitter_hides():
+    stamps = -5 * 10**11 + np.sort(np.arange(300) * 31_250 + np.random.default_rng(0).integers(0, 60_000, 300))
+    kept = (ROWS // 8 != 100) & (ROWS // 8 != 210)
+    table = rows(stamps.repeat(8)[kept], 900 + ROWS[kept] // 8, 5, 0, EXG[0, kept], EXG[1, kept])
+    eeg = read("timestamp,sequence,battery,flags,EEG-ch1,EEG-impedances-ch1\n" + table).signals["eeg"]
+    assert (eeg.sfreq, np.array_equal(np.isfinite(eeg.data), [kept])) == (256, True)
+
+
+def test_openbcis_markers_follow_the_time_where_they_have_no_name():
+    head = "%OpenBCI Raw EXG Data\nSample Index, EXG Channel 0, Other, Timestamp, Other, Timestamp (Formatted)\n"
+    check(
+        read(head + rows(ROWS % 256, EXG[0], 192, (START + ROWS / 250).round(3), MARKER, "")), "eeg", 250, EXG[:1], [4]
+    )
+
+
+def test_an_old_openbci_file_keeps_a_pause_after_which_its_counter_starts_anew():
+    samples = ROWS + 2000 * (ROWS >= 1000)
+    table = rows(np.where(ROWS < 1000, ROWS, ROWS - 1000) % 256, *EXG, int(START) * 1000 + samples * 4, delimiter=", ")
+    eeg = read("My title\n%OpenBCI Raw EEG Data\n%Sample Rate = 250.0 Hz\n" + table).signals["eeg"]
+    assert (eeg.sfreq, np.flatnonzero(np.isfinite(eeg.data[0])).tolist()) == (250, samples.tolist())
+
+
+@pytest.mark.parametrize("form", ["%.6f", "%.18e"])
+def test_a_file_with_no_header_is_known_below_a_title_and_despite_an_empty_cell(form):
+    table = np.array([ROWS % 256, *EXG, *np.ones((13, COUNT)), START + ROWS / 250, MARKER]).T
+    np.savetxt("a.csv", table, form, "\t")
+    text = Path("a.csv").read_text()
+    check(read("Subject 3\n" + text[text.index("\t") :]), "eeg", 250, EXG, [4])
+    easy = rows(*(1000 * EXG).round().astype(int), MARKER, int(START) * 1000 + 2 * ROWS, delimiter="\t")
+    check(read("Subject 3\n" + easy, "a.easy"), "eeg", 500, EXG, [2])
+
+
+def test_a_movesenses_columns_may_be_moved_and_points_between_thousands_are_refused():
+    counts, times = (EXG[0] * 70).round().astype(int), (START + ROWS / 200).round(3)
+    check(read("ECG\nSample,Timestamp,note\n" + rows(counts, times, "a")), "ecg", 200, counts[None])
+    with pytest.raises(PhysiofuseError, match="no thousands separator"):
+        read("ECG\nTimestamp;Sample\n" + rows(times, [f"{n:,}".replace(",", ".") for n in counts], delimiter=";"))
+
+
+def test_an_emotibits_file_with_renamed_columns_is_refused():
+    with pytest.raises(PhysiofuseError, match="have been renamed"):
+        read(emotibit_parsed()[0].lower())
