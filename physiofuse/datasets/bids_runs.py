@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from physiofuse.clocks.placing import placed
@@ -10,13 +10,14 @@ from physiofuse.io.archives import Place
 from physiofuse.io.bids_files import entities, nearest, read_events, suffix
 from physiofuse.io.devices.bids_physio import description
 from physiofuse.io.recording import read_contents
-from physiofuse.io.table import Row, read_table
+from physiofuse.io.table import Row, find_header, read_table
+from physiofuse.io.text import read_lines
 from physiofuse.io.timestamps import moment
 from physiofuse.signals.channels import BAD, IGNORE, Channel, modality_of
 from physiofuse.signals.montage import electrode
 from physiofuse.signals.trial import Signal, Trial, assemble, side_by_side
 from physiofuse.signals.units import UNKNOWN, parse_unit
-from physiofuse.support.errors import listed
+from physiofuse.support.errors import PhysiofuseError, listed, shown
 from physiofuse.support.ordering import natural_key
 
 _SUFFIXES = ("eeg", "ieeg", "emg", "nirs", "physio")
@@ -29,10 +30,14 @@ _TYPES |= dict.fromkeys(("TRIG", "EYEGAZE", "AUDIO", "SYSCLOCK"), IGNORE)
 
 @dataclass(frozen=True)
 class Run:
-    """`files` has the brain's first. `acquired` gives the Unix time of each that a `_scans.tsv` lists."""
+    """`files` has the brain's first. `acquired` gives the Unix time of each that a `_scans.tsv` lists.
+
+    `unclear` has the times in that table that are not in ISO 8601.
+    """
 
     files: Sequence[Path]
     acquired: Mapping[Path, float]
+    unclear: Mapping[Path, str] = field(default_factory=dict)
 
     @property
     def entities(self) -> dict[str, str]:
@@ -97,6 +102,12 @@ class Run:
         """The seconds at which each file starts, and notes. Physio counts from the recording in its own folder."""
         recordings = [file for file in self.files if suffix(file) != "physio"]
         starts, notes = dict.fromkeys(recordings, 0.0), []
+        if typed := [self.unclear[file] for file in self.files if file in self.unclear]:
+            problem = f"has the acq_time {typed[0][:40]!r} in _scans.tsv"
+            remedy = "Write it like 2020-01-31T10:00:00"
+            if len(recordings) > 1:
+                raise PhysiofuseError(f"{shown(self.files[0])}: its run {problem}, which is no clear time. {remedy}.")
+            notes.append(f"it {problem}, which is no clear time, so runs are ranked by their names. {remedy}")
         if all(file in self.acquired for file in recordings):
             starts = {file: self.acquired[file] - self.acquired[recordings[0]] for file in recordings}
         elif len(recordings) > 1:
@@ -111,16 +122,18 @@ def find_runs(root: Path) -> list[Run]:
     """By subject. A subject's runs are in the order of their `acq_time` if all have one, and else of their names."""
     runs: list[Run] = []
     for folder in sorted(root.glob("sub-*"), key=lambda folder: natural_key(folder.name)):
-        by_run, acquired = defaultdict(list), dict[Path, float]()
+        by_run, typed = defaultdict(list), dict[Path, str]()
         for file in (*folder.glob("sub-*"), *folder.glob("*/sub-*"), *folder.glob("ses-*/*/sub-*")):
             extensions = (".tsv.gz", ".tsv") if suffix(file) == "physio" else _EXTENSIONS
             own = entities(file)
             if suffix(file) in _SUFFIXES and file.name.endswith(extensions) and int(own.get("split", 1)) == 1:
                 by_run[own.get("ses", ""), Run([file], {}).name if "task" in own else ""].append(file)
             elif file.name.endswith("_scans.tsv"):
-                acquired |= _acquisition_times(file)
+                typed |= _acquisition_times(file)
+        acquired = {file: time for file, text in typed.items() if (time := moment(text)) is not None}
+        unclear = {file: text for file, text in typed.items() if file not in acquired}
         own_runs = [
-            Run(sorted(by_run[key], key=lambda file: (_SUFFIXES.index(suffix(file)), file.name)), acquired)
+            Run(sorted(by_run[key], key=lambda file: (_SUFFIXES.index(suffix(file)), file.name)), acquired, unclear)
             for key in sorted(by_run, key=lambda key: list(map(natural_key, key)))
         ]
         if all(run.files[0] in acquired for run in own_runs):
@@ -129,11 +142,13 @@ def find_runs(root: Path) -> list[Run]:
     return runs
 
 
-def _acquisition_times(scans: Path) -> dict[Path, float]:
-    if "acq_time" not in scans.read_text(errors="replace").strip().rpartition("\n")[0]:
+def _acquisition_times(scans: Path) -> dict[Path, str]:
+    """The `acq_time` of each file that has one, as it was typed."""
+    lines = [line for line in read_lines(scans)[0] if line.strip()]
+    if find_header(lines[:-1], "acq_time") is None:
         return {}
-    times = {scans.parent / row["filename"]: moment(row["acq_time"]) for row in read_table(scans, ["filename"]).rows}
-    return {file: time for file, time in times.items() if time is not None}
+    rows = read_table(scans, ["filename"]).rows
+    return {scans.parent / row["filename"]: row["acq_time"] for row in rows if row["acq_time"] not in ("", "n/a")}
 
 
 def _read_file(file: Path, overrides: Mapping[str, str]) -> Trial:

@@ -91,3 +91,12 @@ def test_two_spellings_of_a_label_are_refused():
     events(EEG, (0, 10, "rest"), (20, 10, "Rest"))
     with pytest.raises(PhysiofuseError, match=r"'Rest' of trial task-a@20.*looks like 'rest'"):
         trials()
+
+
+def test_an_unclear_acquisition_time_is_refused_where_it_would_place_a_file():
+    write(f"{EEG}_eeg.edf", [ramp("Cz")])
+    write("sub-01/sub-01_scans.tsv", f"Filename\tAcq Time\n{EEG[7:]}_eeg.edf\t01/02/2024 10:00\n")
+    assert "ranked by their names" in str(trials("data.target=task")[0].notes)
+    write("sub-01/emg/sub-01_task-a_emg.edf", [ramp("EMG")])
+    with pytest.raises(PhysiofuseError, match="'01/02/2024 10:00' in _scans"):
+        trials("data.target=task")
