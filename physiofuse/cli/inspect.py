@@ -47,22 +47,22 @@ def _surveys(options: argparse.Namespace) -> list[Survey]:
     if keys and not any(key.startswith("data=") for key in keys):
         raise PhysiofuseError(f"{keys[0]} needs a data set. Name a manifest as data=manifest data.root=FILE.")
     if keys:
-        return [_of_data_set(options.source)]
+        return [_of_data_set(options.source, options.all)]
     if len(options.source) == 1 and Path(options.source[0], "dataset_description.json").is_file():
         say(f"A BIDS study, by task. Other labels are keys, as in data=bids data.root={options.source[0]}\n")
         root = options.source[0].replace("'", "\\'")
-        return [_of_data_set(["data=bids", f"data.root='{root}'", "data.target=task"])]
+        return [_of_data_set(["data=bids", f"data.root='{root}'", "data.target=task"], options.all)]
     paths = [path for source in map(existing, options.source) for path in recordings_below(source) or [source]]
     if len(paths) <= min(_MOST_APART, len(options.source)):
-        return [survey(items_of(path, skip_bad=True, **reading(options))) for path in paths]
-    return [survey(_items_of_files(paths, options))]
+        return [survey(items_of(path, skip_bad=True, **reading(options)), in_full=options.all) for path in paths]
+    return [survey(_items_of_files(paths, options), in_full=options.all)]
 
 
-def _of_data_set(overrides: Sequence[str]) -> Survey:
+def _of_data_set(overrides: Sequence[str], in_full: bool) -> Survey:
     from physiofuse.experiments.config import dataset_from
     from physiofuse.experiments.overrides import compose
 
-    return survey(dataset_from(compose(overrides)["data"]).replace(skip_bad=True).trials())
+    return survey(dataset_from(compose(overrides)["data"]).replace(skip_bad=True).trials(), in_full=in_full)
 
 
 def _items_of_files(paths: Sequence[Path], options: argparse.Namespace) -> Iterator[Item]:
@@ -74,7 +74,7 @@ def _items_of_files(paths: Sequence[Path], options: argparse.Namespace) -> Itera
                     item = replace(item, id=shown(path) + "".join(item.id.partition("#")[1:]))
                 yield item
         except PhysiofuseError as error:
-            yield Skipped(path.name, str(error), failed=True)
+            yield Skipped(shown(path), str(error), failed=True)
 
 
 def _print(found: Survey, *, in_full: bool) -> None:

@@ -39,14 +39,19 @@ class Findings:
         for note in dict.fromkeys(notes):
             self.notes[re.sub(r"[\d.e+]+ (s|Hz|samples)\b", "", note)].setdefault(trial, note)
 
-    def sentences(self) -> list[str]:
-        def who(names: Sequence[str]) -> str:
-            return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+    def sentences(self, most_named: int = 1) -> list[str]:
+        """One for each finding. It names all that it concerns if they are at most `most_named`, and else the first."""
 
-        reasons = defaultdict(list)
+        def who(names: Sequence[str]) -> str:
+            return listed(names, most_named if len(names) <= most_named else 1)
+
+        by_cause = defaultdict(list)
         for skipped in self.skipped:
-            reasons[skipped.reason].append(skipped.source)
-        lines = [f"Skipped {len(names)} ({who(names)}): {reason}" for reason, names in reasons.items()]
+            by_cause[skipped.reason.removeprefix(skipped.source)].append(skipped)
+        lines = [
+            f"Skipped {len(alike)} ({who([each.source for each in alike])}): {alike[0].reason}"
+            for alike in by_cause.values()
+        ]
         if self.masked:
             shares = ", ".join(
                 f"{modality} in {share:.1%}".replace("in 0.0%", "in under 0.1%")
@@ -65,6 +70,8 @@ class Findings:
             (first, note), *others = by_trial.items()
             if len(set(by_trial.values())) == 1:
                 lines.append(f"{who(list(by_trial))}: {note}")
+            elif len(by_trial) <= most_named:
+                lines.append(f"{first}: {note}; likewise {who([trial for trial, _ in others])}")
             else:
                 lines.append(f"{first}: {note}; likewise {len(others)} more")
         return lines

@@ -40,11 +40,13 @@ class Survey:
     first: Trial | None = None
 
 
-_LEAST_TO_COMPARE, _RARE, _NAMED = 8, 0.1, 3
+_LEAST_TO_COMPARE, _RARE = 8, 0.1
+_NAMED, _NAMED_IN_FULL = 5, 200
 
 
-def survey(items: Iterable[Item]) -> Survey:
-    """Count what the trials hold, and gather their problems."""
+def survey(items: Iterable[Item], *, in_full: bool = False) -> Survey:
+    """Count what the trials hold, and gather their problems. `in_full` names far more of the trials with each."""
+    most_named = _NAMED_IN_FULL if in_full else _NAMED
     found, findings, copies = Survey(), Findings(), Copies()
     names = []
     for trial in track(items, "Reading trials"):
@@ -78,10 +80,10 @@ def survey(items: Iterable[Item]) -> Survey:
 
     found.problems += [*findings.cautions, *copies.between_subjects[:5]]
     for name, modality in found.modalities.items():
-        found.problems += _odd_ones(name, modality, names)
+        found.problems += _odd_ones(name, modality, names, most_named)
     if len(found.classes) == 1:
         found.problems.append("there is only one class, and training needs two")
-    found.problems += findings.sentences()
+    found.problems += findings.sentences(most_named)
     if not found.modalities and not found.failures:
         if found.first:
             found.problems.append(f"{found.first.name} has no signal")
@@ -95,18 +97,18 @@ def survey(items: Iterable[Item]) -> Survey:
     return found
 
 
-def _odd_ones(name: str, modality: Recorded, trials: Sequence[str]) -> list[str]:
+def _odd_ones(name: str, modality: Recorded, trials: Sequence[str], most_named: int) -> list[str]:
     """A sentence for each way in which some `trials` differ from the rest in one modality."""
     problems = []
     if absent := [trial for trial in trials if trial not in modality.durations]:
         is_rare = 2 * len(absent) > len(trials)
-        who = f"only in {listed(modality.durations, _NAMED)}" if is_rare else listed(absent, _NAMED)
+        who = f"only in {listed(modality.durations, most_named)}" if is_rare else listed(absent, most_named)
         problems.append(f"{name} is missing from {len(absent)} of {len(trials)} trials: {who}")
     if patchy := [channel for channel, count in modality.channels.items() if count < len(modality.durations)]:
-        who = listed(_unusual(modality.montages), _NAMED)
+        who = listed(_unusual(modality.montages), most_named)
         problems.append(f"{name} {listed(patchy)}: missing from some trials; the channels differ in {who}")
     if odd := _unusual(modality.units):
-        problems.append(f"{name} comes in units that cannot be converted into one: {listed(odd, _NAMED)}")
+        problems.append(f"{name} comes in units that cannot be converted into one: {listed(odd, most_named)}")
     if len(modality.durations) < _LEAST_TO_COMPARE:
         return problems
     for what, unit, values, factor in (("rate", "Hz", modality.rates, 1.02), ("length", "s", modality.durations, 2.0)):
@@ -115,7 +117,7 @@ def _odd_ones(name: str, modality: Recorded, trials: Sequence[str]) -> list[str]
             f"{trial} ({value:g})" for trial, value in values.items() if not usual / factor <= value <= usual * factor
         ]
         if 0 < len(odd) <= max(1, _RARE * len(values)):
-            problems.append(f"{name}'s {what} is {usual:g} {unit} in most, but not in {listed(odd, _NAMED)}")
+            problems.append(f"{name}'s {what} is {usual:g} {unit} in most, but not in {listed(odd, most_named)}")
     return problems
 
 

@@ -23,3 +23,15 @@ def test_no_recording_is_a_problem(cli):
     for source in ("a.csv", "empty"):
         status, out, _ = cli("inspect", source)
         assert (status, "No problems" in out) == (1, False)
+
+
+def test_files_with_one_fault_share_a_line_that_names_them_if_they_are_few(cli):
+    Path("study").mkdir()
+    for number in range(12):
+        level = wave(3, 0.1, seed=number)[0] * (number not in (3, 7, 8))
+        Path(f"study/p{number}.csv").write_text("time (s),EDA (uS)\n" + rows(np.arange(len(level)) / 4, level))
+    for number in range(30):
+        Path(f"study/notes{number}.txt").write_text("nothing")
+    out = cli("inspect", "study")[1]
+    assert ("Skipped 30" in out, all(f"p{number}.csv" in out for number in (3, 7, 8))) == (True, True)
+    assert cli("inspect", "study", "--all")[1].count("notes") >= 30
