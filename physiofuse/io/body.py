@@ -105,16 +105,24 @@ class Body:
         start, has_zone = since_1970(float(times[0]), unit_s)
         return replace(clock, start=start, has_zone=has_zone)
 
+    def stretches(self, place: int) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        """The first rows, last rows and texts of the stretches in which a column of `words` holds one text."""
+        rows = self.words[place].index.to_numpy()
+        numbers, typed = pd.factorize(self.words[place])
+        texts = np.array([_code(cell) for cell in typed], object)[numbers]
+        firsts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (texts != np.roll(texts, 1)))
+        return rows[firsts], rows[np.roll(firsts, -1) - 1], texts[firsts].tolist()
+
     def marks(self, place: int, clock: Clock) -> list[Event]:
         """An event for each stretch of rows with the same text. Stretches of 0 or -1 are none."""
-        cells = self.words[place]
-        rows, texts = cells.index.to_numpy(), cells.to_numpy()
-        firsts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (texts != np.roll(texts, 1)))
-        if len(firsts) > max(1000, self.count / 4):  # a measure of its own
+        most = max(1000, self.count / 4)  # a column that changes more often is a measure of its own
+        if self.words[place].nunique() > most:
             return []
-        starts, ends = clock.seconds(rows[firsts]), clock.seconds(rows[np.roll(firsts, -1) - 1]) + 1 / clock.sfreq
-        names = map(_code, texts[firsts])
-        found = map(Event, starts.tolist(), (ends - starts).round(9).tolist(), names)
+        firsts, lasts, texts = self.stretches(place)
+        if len(firsts) > most:
+            return []
+        starts, ends = clock.seconds(firsts), clock.seconds(lasts) + 1 / clock.sfreq
+        found = map(Event, starts.tolist(), (ends - starts).round(9).tolist(), texts)
         return [event for event in found if event.text not in ("", "0", "-1")]
 
 

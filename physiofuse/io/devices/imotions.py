@@ -17,7 +17,6 @@ from physiofuse.io.devices import shimmer
 from physiofuse.io.header import Header, header_like
 from physiofuse.io.parsing import read_body
 from physiofuse.io.stream import Text
-from physiofuse.io.text import clean
 from physiofuse.io.timestamps import unix_time
 from physiofuse.signals.channels import IGNORE, REPEAT, Channel, modality_of
 from physiofuse.signals.contents import Contents, Event, from_one_start
@@ -37,7 +36,8 @@ def read_text(text: Text) -> Contents | None:
     if (header := _header(text)) is None:
         return None
     titles = _titles(header.names)
-    stamp, marks = header.names.index("Timestamp"), [n for n, name in enumerate(header.names) if name in _MARKS]
+    stamp = header.names.index("Timestamp")
+    marks = [n for n, name in enumerate(header.names) if _key(name) in map(_key, _MARKS)]
     source = [n for n, name in enumerate(header.names) if name == "EventSource"][:1]
     recorded = {name for name, _, sensor in titles if sensor == "Raw"}
     unprocessed = {modality_of(name) for name, *_ in titles if not _PROCESSED.search(name)}
@@ -155,8 +155,6 @@ def _unit(name: str, stated: str) -> str:
 
 
 def _events(body: Body, place: int, seconds: np.ndarray) -> list[Event]:
-    cells = body.words[place]
-    rows, texts = cells.index.to_numpy(), cells.to_numpy()
-    firsts = np.flatnonzero((np.diff(rows, prepend=-2) > 1) | (texts != np.roll(texts, 1)))
-    starts, ends = seconds[rows[firsts]].clip(min=0), seconds[rows[np.roll(firsts, -1) - 1]].clip(min=0)
-    return list(map(Event, starts.round(6).tolist(), (ends - starts).round(6).tolist(), map(clean, texts[firsts])))
+    firsts, lasts, texts = body.stretches(place)
+    starts, ends = seconds[firsts].clip(min=0), seconds[lasts].clip(min=0)
+    return list(map(Event, starts.round(6).tolist(), (ends - starts).round(6).tolist(), texts))

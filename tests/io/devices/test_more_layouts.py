@@ -190,6 +190,11 @@ def test_imotions_sensors_keep_their_rates_where_each_has_its_own_event_source()
     check(trial, "acc", 128, np.ones((1, COUNT)), [0, 5])
 
 
+def test_a_stray_space_splits_no_stimulus_in_two():
+    text = imotions_since_8().replace("film,", "film ,", 1).replace("SourceStimuliName", "Source Stimuli Name")
+    assert [event.text for event in read(text).events] == ["calm", "film"]
+
+
 def test_the_imotions_export_of_one_sensor_needs_no_event_source():
     trial = read("#INFO\n#DATA\nRowNumber,Timestamp,GSR Conductance CAL\n" + rows(ROWS, ROWS / 0.128, 3 + EXG[0] / 100))
     check(trial, "eda", 128, 3 + EXG[:1] / 100)
