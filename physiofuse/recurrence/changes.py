@@ -108,10 +108,14 @@ class ChangeDetector:
                     self._last_alarm = now
         return changes
 
-    def recurrence_plot(self, stride: int = 1) -> np.ndarray:
-        """A boolean square matrix of which seconds so far are alike in all modalities, for every `stride`-th second."""
-        states = np.array(self.states[::stride])
-        return cdist(states, states, "cityblock") < self._radii[-1]
+    def recurrence_plot(self, stride: int = 1, *, modality: str | None = None) -> np.ndarray:
+        """A boolean square matrix of which seconds so far are alike, for every `stride`-th second.
+
+        `modality` is one of `names`. By default, all modalities count together.
+        """
+        number = self.names.index(modality) if modality else -1
+        states = np.array(self.states[::stride])[:, self._columns[number]]
+        return cdist(states, states, "cityblock") < self._radii[number]
 
     def channel_recurrence_plot(self, modality: str, channel: str, stride: int = 1) -> np.ndarray:
         """Which seconds so far are near each other in one channel's values. Half of the calibration's pairs are."""

@@ -16,9 +16,9 @@ _STEPS, _EDGES = 6, 40
 
 @of_run
 def plot_networks(run: Run) -> Figure:
-    """Draw which channels are coupled, as a ring of nodes for each class (rows) at a few times in seconds (columns).
+    """Draw which signals are coupled, as a ring of nodes for each class (rows) at a few times in seconds (columns).
 
-    An edge is as dark as the share of examples in which its two channels recur together. Of joint determinism (JDET)
+    An edge is as dark as the share of examples in which its two signals recur together. Of joint determinism (JDET)
     and joint laminarity (JLAM), it shows the one in which the classes differ more.
 
     `run` is what `physiofuse.train` returned, or the path of its folder. It must be of `experiment=recurrence_network`

@@ -55,18 +55,22 @@ def _level(recorded: Signal) -> np.ndarray:
 
 @styled
 def plot_changes(detector: ChangeDetector, changes: Sequence[Change], marks: np.ndarray) -> Figure:
-    """The recurrence plot over the statistics, with the changes and the `(n, 2)` stimulus marks."""
+    """The recurrence plot of what raised the first alarm, over the statistics and the `(n, 2)` stimulus marks."""
     figure, axes = grid(2, 1, 8, 9.5, height_ratios=[3, 1], sharex=True)
     plot, statistic = axes[:, 0]
     start, end = detector.start_s, detector.start_s + len(detector.states)
     calibrated = end - len(detector.statistics)
-    recurrences = detector.recurrence_plot(stride=1 + len(detector.states) // 1500)
+    shown = changes[0].modality if changes else detector.names[-1]
+    recurrences = detector.recurrence_plot(stride=1 + len(detector.states) // 1500, modality=shown)
     plot.imshow(recurrences, "Greys", vmin=0, vmax=1.3, origin="lower", extent=(start, end, start, end), aspect="auto")
-    plot.set(ylabel="time (s)", title=f"Recurrence plot ({detector.names[-1]}): dark where two seconds are alike")
+    plot.set(ylabel="time (s)", title=f"Recurrence plot ({shown}): dark where two seconds are alike")
     statistic.axvspan(start, calibrated, color=GREY, alpha=0.15, lw=0, label="calibration")
     times = calibrated + 1 + np.arange(len(detector.statistics))
     for number, (name, values) in enumerate(zip(detector.names, np.transpose(detector.statistics), strict=False)):
-        statistic.plot(times, values, "k" if name == "joint" else COLOURS[(0, 1, 3, 4)[number % 4]], lw=1, label=name)
+        if name == "joint":
+            statistic.plot(times, values, "k", lw=1, label=name)
+        else:  # the colours repeat after four
+            statistic.plot(times, values, COLOURS[(0, 1, 3, 4)[number % 4]], ls="-" if number < 4 else "-.", label=name)
     statistic.axhline(1, color=GREY, ls=":", label="threshold")
     for number, (onset, offset) in enumerate(marks):
         statistic.axvspan(onset, offset, color=GREEN, alpha=0.3, label=None if number else "stimulus")

@@ -32,6 +32,8 @@ def test_a_planted_change_raises_one_alarm_with_its_onset_and_modality():
     assert (change.modality, 100 < change.time < 120) == ("emg", True)
     assert change.onset == pytest.approx(100, abs=3)
     assert detector.names == ["eeg", "emg", "eda", "joint"]
+    changed, steady = (detector.recurrence_plot(modality=name)[:95, 105:].mean() for name in ("emg", "eeg"))
+    assert changed < 0.05 < 0.3 < steady
 
 
 @settings(max_examples=3)
