@@ -4,7 +4,9 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -84,6 +86,14 @@ class Command:
 
     def compose(self, *more: str) -> dict[str, Any]:
         """The config's values, under the overrides and then `more`."""
+        return self._compose(*more) if more else deepcopy(self._values)
+
+    @cached_property
+    def _values(self) -> dict[str, Any]:
+        """Hydra takes a tenth of a second, and a run asks for these several times."""
+        return self._compose()
+
+    def _compose(self, *more: str) -> dict[str, Any]:
         overrides = quote_paths([*self.overrides, *more])
         with short_errors(overrides), _own_hydra(resource("conf"), *self.folders):
             values = plain(_composed(self.config_name, overrides))
