@@ -78,7 +78,7 @@ def train(*overrides, **options):
 
 
 def test_they_train_and_fine_tune_and_the_checkpoint_imports_nothing(cli):
-    train("network=mine", "loss=mine", MEASURE, "method.fusion=aligned", folder="run")
+    train("network=mine", "loss=mine", MEASURE, "method.fusion=aligned", "trainer.max_epochs=4", folder="run")
     model = physiofuse.load("run")
     assert model.network.classifier.drawn < 0.95  # only the returned scalar moves it
     assert model.shapes["eda"] == (1, 11)

@@ -25,7 +25,7 @@ def trials(**more):
 
 
 def result(folder, data, *overrides, experiment="baseline/logreg"):
-    common = ("protocol.folds=3", "scaling=baseline", "calibration_s=15", "trainer.max_epochs=3")
+    common = ("protocol.folds=3", "scaling=baseline", "calibration_s=15", "trainer.max_epochs=6")
     return run(configure(f"experiment={experiment}", *common, *overrides, data=Given.of(data)), folder)
 
 

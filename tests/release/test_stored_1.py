@@ -90,6 +90,7 @@ def test_a_finished_sweeps_best_settings_keep_their_meaning(cli):
     stored, used = (
         yaml.safe_load(Path(f).read_text()) for f in (STORED / "sweep/winner/config.yaml", "best/config.yaml")
     )
+    stored["method"]["C_values"] = stored["method"].pop("strengths")  # its name today
     assert stored["method"].items() <= used["method"].items()
 
 
