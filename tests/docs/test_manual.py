@@ -94,11 +94,19 @@ def test_the_tutorial_runs_as_written(cli):
     assert (pd.read_csv("study/p9.csv")["predicted"] == ["rest"] * 12 + ["stress"] * 12).mean() > 0.7
 
 
+def leads_somewhere(link, page):
+    name, _, anchor = link.partition("#")
+    target = page.parent / name if name else page
+    if not anchor or not target.exists():
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+    return anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere_and_training_commands_are_valid(page):
     text = page.read_text()
-    links = [link.partition("#")[0] for link in re.findall(r"\]\((?!http)([^)]+)\)", text)]
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    assert [link for link in re.findall(r"\]\((?!http)([^)]+)\)", text) if not leads_somewhere(link, page)] == []
     for line in re.findall(r"^python train\.py (?:-m )?(experiment=[^#\n]*)", text.replace("\\\n", ""), re.M):
         words = [word.strip("'") for word in line.split() if not word.startswith(("hydra", "trainer=gpu", '"$'))]
         assert configure(
