@@ -60,7 +60,8 @@ def _slow(rows: np.ndarray, sfreq: float, above_hz: float, order: int = 4) -> np
     """A stiff spline takes out the drift first: a steep one would make the filter ring at the ends."""
     times = np.arange(rows.shape[1])
     knots = np.pad(np.linspace(0, times[-1], 2 + int(len(times) / sfreq / _KNOT_S)), 1, "edge")
-    drift = interpolate.make_lsq_spline(times, rows, knots, k=1, axis=1)(times)
+    columns = np.ascontiguousarray(rows.T)  # SciPy 1.14 takes no other layout
+    drift = interpolate.make_lsq_spline(times, columns, knots, k=1)(times).T
     return bandpass(rows - drift, sfreq, above_hz, _SLOW_HZ, order=order)
 
 

@@ -49,7 +49,8 @@ def relative_to_rest(
     table, calibrations = examples.table, []
     offsets: dict[int, Frames] = {}
     trials = table.drop_duplicates("entry").sort_values(["recording", "onset"], kind="stable")
-    for _, own in trials.groupby(trials["subject"].where(trials["subject"] != "", trials["entry"].map("\0{}".format))):
+    nameless_entry = trials["entry"].where(trials["subject"] == "", -1)
+    for _, own in trials.groupby([trials["subject"], nameless_entry]):
         entries, first = own["entry"].tolist(), own.iloc[0]
         marked = {entry: _medians(baselines[entry], method) for entry in entries if entry in baselines}
         if marked:

@@ -27,6 +27,11 @@ class Settings(BaseModel):
     earlier_names: ClassVar[Mapping[str, str]] = {}
     """Released keys that still work, each with the field that it sets unless it is null."""
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A worker receives settings that it never validated. Pydantic 2.9 cannot dump them until they are built."""
+        type(self).model_rebuild()
+        super().__setstate__(state)
+
     @model_validator(mode="before")
     @classmethod
     def _from_earlier_names(cls, values: Any) -> Any:
