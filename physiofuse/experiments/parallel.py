@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from queue import SimpleQueue
@@ -14,7 +14,7 @@ import torch
 from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, StrictBool
 
 from physiofuse.experiments import slurm
-from physiofuse.experiments.workers import Failure, Guarded, enter, warm_up
+from physiofuse.experiments.workers import Failure, Guarded, Worker, warm_up
 from physiofuse.support.errors import PhysiofuseError, counted, first_line, listed, require, shown
 from physiofuse.support.progress import bar, log
 from physiofuse.support.settings import Settings
@@ -101,29 +101,29 @@ class _Processes(Workers):
         for number, environment in enumerate(self.environments if gpus else []):
             index, visible = gpus[number % len(gpus)].index, os.environ.get("CUDA_VISIBLE_DEVICES")
             environment["CUDA_VISIBLE_DEVICES"] = visible.split(",")[index].strip() if visible else str(index)
-        self.pools: dict[int, Any] = {}
+        self.workers: dict[int, Worker] = {}
         self.faults, self.lock = dict.fromkeys(range(jobs), 0), Lock()
         self.free: SimpleQueue[int] = SimpleQueue()
         self.threads, self.closed = ThreadPoolExecutor(jobs), False
         for number in range(jobs):
             self.free.put(number)
         for number in range(min(jobs, 8)):  # any others start when there is work for them
-            self._pool(number).submit(warm_up)
+            self._submit(number, warm_up)
         devices = ", ".join(map(str, gpus[:jobs])) or "cpu"
         return f"{devices}, {counted(jobs, 'model')} at a time with {counted(threads, 'thread')} each"
 
-    def _pool(self, number: int) -> Any:
-        from joblib.externals.loky import ProcessPoolExecutor
-
-        if number not in self.pools:
-            options = {"initializer": enter, "initargs": (os.getpid(),), "env": self.environments[number]}
-            self.pools[number] = ProcessPoolExecutor(1, **options)
-        return self.pools[number]
+    def _submit(self, number: int, task: Callable[[], Any]) -> Future[Any]:
+        with self.lock:  # so that no worker starts once `close` has begun
+            if self.closed:
+                raise PhysiofuseError("The run was stopped.")
+            if number not in self.workers:
+                self.workers[number] = Worker(self.environments[number])
+            return self.workers[number].submit(task)
 
     def _in_a_worker(self, task: Callable[[], Any]) -> Any:
-        number, result = self.free.get(), Failure("the run was stopped")
+        number, result = self.free.get(), None
         try:
-            result = result if self.closed else self._pool(number).submit(Guarded(task)).result()
+            result = self._submit(number, Guarded(task)).result()
         except BrokenExecutor:
             remedy = "If memory ran out, lower parallel.jobs; parallel=none shows any other cause"
             result = Failure(f"its worker died. {remedy}", of_machine=True)
@@ -134,7 +134,7 @@ class _Processes(Workers):
     def _release(self, number: int, *, is_spoiled: bool) -> None:
         """A spoiled worker is replaced. After two in a row, as on a full GPU, the others take over its work."""
         if is_spoiled:
-            self.pools.pop(number).shutdown(kill_workers=True)
+            self.workers.pop(number).kill()
         with self.lock:
             self.faults[number] = self.faults[number] + 1 if is_spoiled else 0
             if self.faults[number] > 1 and len(self.faults) > 1:
@@ -147,10 +147,11 @@ class _Processes(Workers):
         return ((names[future], future.result()) for future in as_completed(names))
 
     def close(self) -> None:
-        self.closed = True
+        with self.lock:
+            self.closed = True
         self.threads.shutdown(wait=False, cancel_futures=True)
-        for pool in list(self.pools.values()):
-            pool.shutdown(kill_workers=True)
+        for worker in list(self.workers.values()):
+            worker.kill()
 
 
 class _JobArray(Workers):

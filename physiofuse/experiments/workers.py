@@ -1,16 +1,18 @@
-"""What runs inside a worker. It imports little, so that a new process is deaf to Ctrl-C almost at once."""
+"""A worker process, and what runs inside it."""
 
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 from physiofuse.support.collector import spare_the_imports
 from physiofuse.support.errors import PhysiofuseError, first_line, is_machine_fault, is_out_of_memory
+from physiofuse.support.stopping import new_processes_ignore_ctrl_c
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,24 @@ class Guarded:
         return DelayedSubmission(self)
 
 
-def enter(parent: int) -> None:
+class Worker:
+    """One process, with `environment` added to its variables. It starts with its first task."""
+
+    def __init__(self, environment: Mapping[str, str]) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        self.pool = ProcessPoolExecutor(1, initializer=_enter, initargs=(os.getpid(),), env=environment)
+
+    def submit(self, task: Callable[[], Any]) -> Future[Any]:
+        with new_processes_ignore_ctrl_c():
+            future: Future[Any] = self.pool.submit(task)
+        return future
+
+    def kill(self) -> None:
+        self.pool.shutdown(kill_workers=True)
+
+
+def _enter(parent: int) -> None:
     """Leave Ctrl-C and the terminal to `parent`, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     spare_the_imports()

@@ -31,6 +31,22 @@ def sigterm_unwinds() -> Iterator[None]:
 
 
 @contextmanager
+def new_processes_ignore_ctrl_c() -> Iterator[None]:
+    """A process that starts within this block inherits a blocked SIGINT, so Ctrl-C cannot interrupt its imports."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting the tracker unblocks SIGINT, so that must come first
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def resumable(how: str) -> Iterator[None]:
     """If the block is stopped or the machine fails, `how` becomes the exception's note, in place of any other."""
     try:

@@ -11,6 +11,7 @@ import torch
 
 from physiofuse.support.errors import PhysiofuseError, first_line
 from physiofuse.support.progress import log
+from physiofuse.support.stopping import new_processes_ignore_ctrl_c
 
 _TABLE = "docs/scaling.md says which build of torch suits which driver and GPU."
 
@@ -51,7 +52,9 @@ def try_gpus(indices: tuple[int, ...], apart: bool) -> list[Gpu]:
     from joblib.externals.loky import ProcessPoolExecutor
 
     with ProcessPoolExecutor(1) as process:
-        return list(process.map(try_gpu, indices))
+        with new_processes_ignore_ctrl_c():
+            tried = process.map(try_gpu, indices)
+        return list(tried)
 
 
 def working_gpus(indices: Sequence[int] | None, *, wanted_by: str | None, apart: bool = False) -> list[Gpu]:

@@ -2,6 +2,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import time
 from contextlib import nullcontext
 from pathlib import Path
@@ -90,7 +91,7 @@ def test_a_cuda_error_costs_its_process_and_a_full_gpu_its_worker(monkeypatch):
 
     config = configure(*LOCAL)
     with monkeypatch.context() as patch:
-        patch.setattr(parallel._Processes, "_pool", Mock())
+        patch.setattr(parallel._Processes, "_submit", Mock())
         workers = parallel._Processes(config.parallel, config.trainer, Path(), "")
     monkeypatch.setattr("joblib.externals.loky.ProcessPoolExecutor", Pool)
     found = dict(workers.as_finished({str(n): None if n == 6 else int for n in range(12)}))
@@ -111,10 +112,14 @@ def test_a_killed_worker_loses_its_fold_alone_ctrl_c_leaves_no_process_and_the_f
         wait_for(lambda: len(list(parts.glob("*/classifier.ckpt"))) >= 2, process)
         family = psutil.Process(process.pid).children(recursive=True)
         max(family, key=lambda child: child.memory_info().rss).kill()
-        wait_for(lambda: list(parts.glob("*/metrics.json")), process)
+        err = ""
+        for line in process.stderr:
+            err += line
+            if "its worker died" in err and "balanced accuracy" in err:
+                break
         family += psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
-        err = process.communicate()[1]
+        err += process.stderr.read()
     assert (process.returncode, "Traceback" in err, err.splitlines()[-1].startswith("Interrupted. Resume with")) == (
         130,
         False,
@@ -125,6 +130,24 @@ def test_a_killed_worker_loses_its_fold_alone_ctrl_c_leaves_no_process_and_the_f
     status, _, err = cli("train", "hydra.run.dir=run", "parallel=none")
     assert (status, "finished earlier" in err) == (0, True)
     assert read_run("run").predictions.equals(physiofuse.train(*overrides).predictions)
+
+
+def test_ctrl_c_does_not_reach_a_worker_that_is_still_starting():
+    """In a new process, as the first worker also starts Python's resource tracker, which unblocks the signal."""
+    program = """
+import os, signal, time
+from physiofuse.experiments.workers import Worker
+
+worker = Worker({})
+answer = worker.submit(os.getpid)
+[child] = worker.pool._processes
+while not answer.done():
+    os.kill(child, signal.SIGINT)
+    time.sleep(0.01)
+print(answer.result() == child)
+"""
+    ended = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
+    assert (ended.stdout, ended.stderr) == ("True\n", "")
 
 
 def test_slurm_jobs_run_through_submitits_local_executor():
