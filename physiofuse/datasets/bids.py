@@ -106,9 +106,8 @@ class Bids(Evented):
                 f"{shown(run.files[0])} has no _events.tsv, and participants.tsv no column {self.target}. "
                 "Add the file, or correct data.target."
             )
-        labels = [
-            None if event.text in _NONE else event.text for event in read_events(listing, column_key(self.target))
-        ]
+        events, _ = read_events(listing, column_key(self.target))
+        labels = [None if event.text in _NONE else event.text for event in events]
         return labels + [None] * (len(whole.events) - len(labels))
 
     def _classed(self, trial: Trial) -> Trial | Skipped:

@@ -81,7 +81,9 @@ class Run:
         if listing:
             zero = 0.0 if suffix(described) == "physio" else starts[self.files.index(described)]
             seams = [event for event in events if event.text == "BAD seam"]
-            events = [event._replace(onset=event.onset + zero) for event in read_events(listing)] + seams
+            listed_events, event_notes = read_events(listing)
+            events = [event._replace(onset=event.onset + zero) for event in listed_events] + seams
+            notes += [note for note in event_notes if note not in notes]
         return Trial(
             signals,
             self.entities["sub"],

@@ -6,6 +6,7 @@ from physiofuse.io.archives import Place, visible
 from physiofuse.io.table import read_table
 from physiofuse.io.text import read_lines
 from physiofuse.signals.contents import Event
+from physiofuse.support.errors import counted
 
 _LEVELS = 4  # the data type's folder, the session's, the subject's and the study's
 
@@ -42,10 +43,13 @@ def nearest(path: Place, ending: str) -> Place | None:
     return next(reversed(inherited(path, ending)), None)
 
 
-def read_events(path: Place, column: str | None = None) -> list[Event]:
-    """An `_events.tsv`. An event's text is its `column`, by default `trial_type` or else `value`."""
+def read_events(path: Place, column: str | None = None) -> tuple[list[Event], list[str]]:
+    """The events of an `_events.tsv`, and a note on any rows that have no onset.
+
+    An event's text is its `column`, by default `trial_type` or else `value`.
+    """
     if len([line for line in read_lines(path)[0] if line.strip()]) < 2:
-        return []
+        return [], []
     table = read_table(path, ["onset", *filter(None, [column])])
     times = table.numbers(["onset", "duration"])
     texts = (
@@ -56,4 +60,7 @@ def read_events(path: Place, column: str | None = None) -> list[Event]:
         for row in table.rows
     )
     rows = zip((times[row.line] for row in table.rows), texts, strict=True)
-    return [Event(each["onset"], each.get("duration", 0.0), text) for each, text in rows if "onset" in each]
+    events = [Event(each["onset"], each.get("duration", 0.0), text) for each, text in rows if "onset" in each]
+    if len(events) == len(table.rows):
+        return events, []
+    return events, [f"left out {counted(len(table.rows) - len(events), 'event')} with no onset in {path.name}"]

@@ -20,6 +20,7 @@ BEAT_LISTS = {
     "seconds": "time (s),HR,IBI\n" + rows(ENDS.round(3), (60_000 / RR).round(), RR / 1000),
     "unix": "timestamp,rr_ms\n" + rows((1000 * (START + ENDS)).round().astype(int), RR),
     "polar": "Phone timestamp;RR-interval [ms]\n" + rows(PHONE, RR.astype(int), delimiter=";"),
+    "polar, reworded": "Phone timestamp;rr_interval_ms\n" + rows(PHONE, RR.astype(int), delimiter=";"),
     "e4": f"{START:.6f}, IBI\n" + rows(ENDS.round(6), RR / 1000),
 }
 

@@ -46,7 +46,9 @@ def read_text(text: Text) -> Contents | None:
         channels.append(Channel(name, body.column(place), sfreq, str(column.get("Units", "")), kind))
         events += coded_events(body.column(place).round(), sfreq) if is_trigger(name) else []
     if listing := nearest(text.path, "events.tsv"):
-        events += [event._replace(onset=event.onset - about["StartTime"]) for event in read_events(listing)]
+        listed_events, notes = read_events(listing)
+        events += [event._replace(onset=event.onset - about["StartTime"]) for event in listed_events]
+        text.notes += notes
     return Contents(channels, text.notes, None, sorted(events), "BIDS physio")
 
 

@@ -14,7 +14,8 @@ from physiofuse.signals.contents import Contents, Event
 
 BINARY_START = b"SR_RESEARCH"
 _FIRST_LINES = re.compile(r"\*\* (CONVERTED FROM|VERSION: EYELINK)|MSG\s+\d|START\s+[\d.]+\s+(LEFT|RIGHT)")
-_TRACKERS_OWN = re.compile(r"(-?\d+ )?!|(RECCFG|ELCL\w+|\w+_COORDS|THRESHOLDS|CAMERA_\w+|PUPIL_DATA_TYPE|VALIDATE)\b")
+_TRACKERS_OWN = re.compile(r"!|(RECCFG|ELCL\w+|\w+_COORDS|THRESHOLDS|CAMERA_\w+|PUPIL_DATA_TYPE|VALIDATE)\b")
+_OFFSET = re.compile(r"-?\d{1,7}")
 _EYES = ("LEFT", "RIGHT")
 _LEAD_S = 1.0  # a trial's first messages come just before its first sample
 _REMEDY = "Convert the tracker's file again with edf2asc"
@@ -69,6 +70,15 @@ class _Lines:
         for eye, size in sizes.items():
             self.sizes[eye].append(size)
 
+    def add_message(self, sent_ms: float, words: list[str]) -> None:
+        """As SR Research defines it, an integer before the text is how many ms earlier the event happened."""
+        offset_ms = 0
+        if len(words) > 1 and _OFFSET.fullmatch(words[0]):
+            offset_ms, words = int(words[0]), words[1:]
+        message = " ".join(words)
+        if message and not _TRACKERS_OWN.match(message):
+            self.marks.append((sent_ms - offset_ms, 0.0, message))
+
     def add_keyword(self, keyword: str, cells: list[str]) -> None:
         if keyword == "SAMPLES":
             self.rates.add(float(cells[cells.index("RATE") + 1]))
@@ -77,8 +87,7 @@ class _Lines:
         elif keyword == "END":
             self.eyes = []
         elif keyword == "MSG":
-            if (message := " ".join(cells[1:])) and not _TRACKERS_OWN.match(message):
-                self.marks.append((float(cells[0]), 0.0, message))
+            self.add_message(float(cells[0]), cells[1:])
         elif keyword == "EBLINK":
             self.marks.append((float(cells[1]), float(cells[3]), "blink"))
         elif keyword == "BUTTON" and cells[2] == "1":

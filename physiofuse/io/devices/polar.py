@@ -13,6 +13,7 @@ from physiofuse.signals.channels import IGNORE, Channel
 from physiofuse.signals.contents import Contents
 from physiofuse.signals.units import COUNTS
 
+_INTERVALS = re.compile(r"(rr|pp)(?![a-z])")
 # By title: a name, the modality, its unit, and the factor to that.
 _COLUMNS = {
     r"channel (\d)": (r"PPG\1", "bvp", COUNTS, 1.0),
@@ -30,7 +31,7 @@ def read_text(text: Text) -> Contents | None:
     phone, times = names.index("phone timestamp"), [n for n, name in enumerate(names) if "timestamp" in name]
     body = read_body(text, header, times=times)
     start = unix_time(body.times(phone)[0]) if phone in body.dated else None
-    for place in (place for place, name in enumerate(names) if re.match(r"(rr|pp)-interval", name)):
+    for place in (place for place, name in enumerate(names) if _INTERVALS.match(name)):
         if (intervals := beat_lists.in_seconds(body.column(place))) is None:
             raise text.error("it lists no intervals that a heart could have. Give the ECG, PPG or HR file.")
         stamps = body.times(phone) - body.times(phone)[0]

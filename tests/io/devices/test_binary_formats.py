@@ -138,12 +138,13 @@ def test_bids_physio_inherits_its_description_and_moves_its_runs_events(tmp_path
     (tmp_path / "task-film_physio.json").write_text(json.dumps(about))
     (tmp_path / "task-other_physio.json").write_text("{")
     (folder / f"{name}.json").write_text('{"StartTime": -2.5}')
-    (folder / "sub-01_task-film_events.tsv").write_text("onset\tduration\ttrial_type\n1\tn/a\tgo\n")
+    (folder / "sub-01_task-film_events.tsv").write_text("onset\tduration\ttrial_type\n1\tn/a\tgo\nn/a\t1\tlost\n")
     trial = read_recording(folder / f"{name}.tsv.gz")
     assert ([(m, s.sfreq) for m, s in trial.signals.items()], trial.events) == (
         [("bvp", 20), ("resp", 20)],
         ((3.5, 0, "go"),),
     )
+    assert "left out 1 event with no onset in sub-01_task-film_events.tsv" in trial.notes
     assert np.array_equal(trial.signals["resp"].data[0], np.float32(values[1]))
 
 

@@ -46,6 +46,11 @@ def test_messages_triggers_buttons_and_blinks_are_events():
     assert events == ((0.1, 0, "film; sad"), (0.2, 0, "31"), (0.3, 0, "7"), (0.4, 0, "button 2"), (0.5, 0.1, "blink"))
 
 
+def test_an_offset_that_opens_a_message_is_subtracted_from_its_time():
+    events = read(*block(1000), "MSG\t1950 750 picture", "MSG\t1396 -4 sound 2").events[1:]
+    assert events == ((0.2, 0, "picture"), (0.4, 0, "sound 2"))
+
+
 def test_a_recording_that_was_cut_off_keeps_its_last_block():
     trial = read(*block(1000), *block(2000)[:-2], "2998\t  9.")
     assert (trial.signals["pupil"].data.shape, "cut short" in str(trial.notes)) == ((1, 999), True)
