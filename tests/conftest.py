@@ -5,7 +5,7 @@ import pytest
 import torch
 from hypothesis import settings
 
-from physiofuse.support.collector import spare_the_imports
+from physiofuse.support.process import tune_process
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -15,7 +15,7 @@ def pytest_configure():
     """The tests' tensors are too small to gain from threads. Workers and other child processes inherit this."""
     os.environ["OMP_NUM_THREADS"] = "1"
     torch.set_num_threads(1)
-    spare_the_imports()
+    tune_process()
 
 
 def pytest_runtest_setup(item):

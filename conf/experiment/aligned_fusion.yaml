@@ -7,6 +7,6 @@ preprocess:
   context: recording
 optimizer: # a short fixed schedule: a few validation subjects are too noisy a guide to stop by
   lr: 0.01
-  batch_size: 128
-  epoch_steps: [4, 4]
+  batch_size: 192
+  epoch_steps: ${physiofuse.if:${history_s},[8,8],[5,5]} # with history there are more inputs to learn from
   schedule: cosine

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from physiofuse import __version__
-from physiofuse.support.collector import paused_collector, spare_the_imports
 from physiofuse.support.errors import PhysiofuseError, cannot_write, first_line, is_disk_full, is_out_of_memory, shown
+from physiofuse.support.process import paused_collector, tune_process
 from physiofuse.support.stopping import Terminated, sigterm_unwinds
 
 __all__ = ["main"]
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("command", choices=_COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
     command = parser.parse_args(arguments[:1] or ["--help"]).command
     show_notes()
-    spare_the_imports()
+    tune_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label's accent must not fail an ASCII terminal
     try:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from physiofuse.io.guard import check_output
-from physiofuse.support.collector import paused_collector
 from physiofuse.support.errors import PhysiofuseError, first_line, shown
+from physiofuse.support.process import paused_collector
 
 if TYPE_CHECKING:
     from physiofuse.models.model import Model

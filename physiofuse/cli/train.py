@@ -16,8 +16,8 @@ from omegaconf import DictConfig
 from physiofuse.cli import show_notes
 from physiofuse.cli.printing import print_run
 from physiofuse.experiments.overrides import Command, plain, quote_paths, short_errors
-from physiofuse.support.collector import paused_collector
 from physiofuse.support.errors import PhysiofuseError
+from physiofuse.support.process import paused_collector
 from physiofuse.support.progress import log
 from physiofuse.support.resources import resource
 

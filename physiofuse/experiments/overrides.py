@@ -32,6 +32,9 @@ PLACES = ("cache_dir", "parallel", "logger")
 """The keys that change where a run works and reports, and none of its results."""
 
 OmegaConf.register_new_resolver("physiofuse.max", max, replace=True)
+OmegaConf.register_new_resolver(
+    "physiofuse.if", lambda condition, then, otherwise: then if condition else otherwise, replace=True
+)
 
 _NO_NETWORK = "This method has its own network. network=NAME goes with experiment=aligned_fusion."
 

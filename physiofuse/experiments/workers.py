@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from physiofuse.support.collector import spare_the_imports
 from physiofuse.support.errors import PhysiofuseError, first_line, is_machine_fault, is_out_of_memory
+from physiofuse.support.process import tune_process
 from physiofuse.support.stopping import new_processes_ignore_ctrl_c
 
 
@@ -69,7 +69,7 @@ class Worker:
 def _enter(parent: int) -> None:
     """Leave Ctrl-C and the terminal to `parent`, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    spare_the_imports()
+    tune_process()
     from physiofuse.support.progress import hide_bars
 
     def watch() -> None:

@@ -23,6 +23,7 @@ from physiofuse.training.packed import Batch, Packed
 
 _LANDMARKS, _LEAVES, _DEPTH = 300, 128, 16
 _KERNEL_WIDTH, _FEATURES_TRIED = 0.3, 0.3
+_MOST_THREADS = 4  # for the trees, of whose time a third is spent in Python
 
 
 class Committee(nn.Module):
@@ -108,6 +109,7 @@ class Features(MeasuredMethod, Measures):
             min_samples_leaf=cuts * max(1, min(self.leaf_size, len(rows) // 20)),
             max_features=_FEATURES_TRIED,
             random_state=seed,
+            n_jobs=min(_MOST_THREADS, torch.get_num_threads()),
         )
         network.forest.adopt(forest.fit(np.asfortranarray(x), y))  # a split reads one column
         return {}

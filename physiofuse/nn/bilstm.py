@@ -13,15 +13,21 @@ class MaxPoolBiLSTM(nn.Module):
 
     def __init__(self, dim: int, hidden: int) -> None:
         super().__init__()
-        self.ahead = nn.LSTM(dim, hidden, batch_first=True)
-        self.back = nn.LSTM(dim, hidden, batch_first=True)
+        self.ahead = nn.LSTM(dim, hidden)
+        self.back = nn.LSTM(dim, hidden)
 
     def forward(self, sequences: Tensor, lengths: Tensor) -> Tensor:
-        steps_left = lengths[:, None] - 1 - torch.arange(sequences.shape[1], device=sequences.device)
-        flipped = sequences.gather(1, steps_left.clamp(min=0)[..., None].expand_as(sequences))
-        with full_precision_on_cpu():
-            states = torch.cat([self.ahead(sequences.float())[0], self.back(flipped.float())[0]], dim=2)
-        return states.masked_fill(steps_left[..., None] < 0, -torch.inf).amax(dim=1)
+        """Tensors are laid out step by step, as the LSTM kernels read them, which spares a copy each way."""
+        (batch, steps, _), device = sequences.shape, sequences.device
+        step, example = torch.arange(steps, device=device)[:, None], torch.arange(batch, device=device)
+        steps_left = lengths - 1 - step
+        padding = torch.where(steps_left < 0, -torch.inf, 0.0)[..., None]
+        rows, maxima = sequences.float().flatten(0, 1), []
+        for lstm, order in ((self.ahead, step), (self.back, steps_left.clamp(min=0))):
+            ordered = rows.index_select(0, (example * steps + order).flatten()).unflatten(0, (steps, batch))
+            with full_precision_on_cpu():
+                maxima.append((lstm(ordered)[0] + padding).amax(dim=0))
+        return torch.cat(maxima, dim=1)
 
 
 def full_precision_on_cpu() -> torch.autocast:

@@ -1,7 +1,7 @@
 """Frames and masks: the inputs of every fusion network, and averages that leave masked steps out.
 
 `frames[modality]` is `(batch, steps, width)`, and `masks[modality]` a boolean `(batch, steps)` that is true where a
-step counts. Masked values are replaced with `where`, never multiplied by 0, since 0 * NaN is NaN.
+step counts. A masked value may be NaN, so multiplying it by 0 is not enough to remove it.
 """
 
 from collections.abc import Iterable, Mapping
@@ -19,7 +19,7 @@ def frames_and_masks(batch: Mapping[str, Tensor], names: Iterable[str]) -> tuple
         values = batch[name].flatten(2).float()
         is_inside = torch.arange(values.shape[1], device=values.device) < batch["lengths"][:, None]
         masks[name] = is_inside & ~values.sum(dim=2).isnan()
-        frames[name] = zeroed(values, masks[name])
+        frames[name] = values.nan_to_num().mul_(masks[name][..., None].float())  # faster than `zeroed`
     return frames, masks
 
 
@@ -34,11 +34,14 @@ def masked_mean(values: Tensor, mask: Tensor) -> Tensor:
 
 
 def mean_and_spread(values: Tensor, mask: Tensor) -> Tensor:
-    """The mean and the standard deviation over the steps that count, `(batch, 2, width)`. Both are 0 if none does."""
-    values, weights = zeroed(values, mask), mask[..., None].to(values.dtype)
+    """The mean and the standard deviation over the steps that count, `(batch, 2, width)`. Both are 0 if none does.
+
+    `values`, `(batch, steps, width)`, must be `zeroed` already.
+    """
+    weights = mask[..., None].to(values.dtype)
     counts = weights.sum(dim=1).clamp(min=1)
     mean = values.sum(dim=1) / counts
-    variance = ((values - mean[:, None]) * weights).square().sum(dim=1) / counts
+    variance = (values - mean[:, None]).mul_(weights).square_().sum(dim=1) / counts
     return torch.stack([mean, variance.sqrt()], dim=1)
 
 

@@ -63,3 +63,10 @@ def test_commands_refuse_before_any_work(cli, name, command):
     small = ["experiment=baseline/logreg", "data.n_subjects=8", "data.n_trials=2", "data.duration_s=4"]
     status, _, err = cli(*command, *(small if command[0] != "predict" else []))
     assert (status, "never overwritten" in err, Path(name).read_bytes()) == (1, True, KEPT["recording.csv"])
+
+
+def test_a_long_table_of_repeating_numbers_is_written_as_pandas_writes_it():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"lag": rng.choice([0.1 + 0.2, -1e-7, 3.0, np.nan], 20_000), "time": rng.random(20_000)})
+    write_csv(Path("lags.csv"), table)
+    assert Path("lags.csv").read_text() == table.to_csv(index=False, lineterminator="\n")

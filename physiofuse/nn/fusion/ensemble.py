@@ -59,6 +59,7 @@ class Ensemble(nn.Module):
         """Standardise the spreads by those of all training examples. The means are standardised already."""
         rows = []
         for frames, masks in batches:
+            frames = self._zeroed(frames, masks)
             summaries = [nan_if_absent(mean_and_spread(frames[m], masks[m]), masks[m]) for m in self.encoders]
             rows.append(torch.cat(summaries, dim=2)[:, 1])
         spreads = torch.cat(rows)
@@ -67,6 +68,7 @@ class Ensemble(nn.Module):
 
     def votes(self, frames: ByModality, masks: ByModality) -> Tensor:
         """The logits of each classifier, `(classifiers, batch, n_outputs)`."""
+        frames = self._zeroed(frames, masks)
         summaries, states = self._summaries(frames, masks), self._states(frames, masks)
         hidden = self.dropout(self.summaries(summaries).relu()).split(_PERCEPTRON_WIDTH, dim=1)
         layers = [self.linear_output, *self.summary_outputs, *self.sequence_outputs]
@@ -78,7 +80,11 @@ class Ensemble(nn.Module):
         return torch.stack([votes.mean(dim=0) for votes in kinds]).mean(dim=0)
 
     def embed(self, frames: ByModality, masks: ByModality) -> Tensor:
+        frames = self._zeroed(frames, masks)
         return torch.cat([self._summaries(frames, masks), *self._states(frames, masks)], dim=1)
+
+    def _zeroed(self, frames: ByModality, masks: ByModality) -> ByModality:
+        return {name: zeroed(frames[name], masks[name]) for name in self.encoders}
 
     def _summaries(self, frames: ByModality, masks: ByModality) -> Tensor:
         """Each value's mean, then each value's spread, `(batch, 2 * values)`. An absent modality's are 0."""
@@ -96,7 +102,7 @@ class Ensemble(nn.Module):
         inputs, weights = [], []
         for name, encoder in self.encoders.items():
             video, flatten, linear = encoder.children()
-            inputs += [flatten(video(zeroed(frames[name], masks[name]))), masks[name][..., None].float()]
+            inputs += [flatten(video(frames[name])), masks[name][..., None].float()]
             assert isinstance(linear, nn.Linear)
             weights += [linear.weight, linear.bias[:, None]]
         padded = nn.functional.pad(torch.cat(inputs, dim=2), (0, 0, 0, -inputs[0].shape[1] % self.pool))
