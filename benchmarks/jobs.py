@@ -17,6 +17,8 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parent.parent
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+# The libraries that `predict` needs, imported as quickly as can be: with no garbage collection and no clean-up.
+LIBRARIES = "import gc, os; gc.disable(); import torch, pandas, scipy.signal; os._exit(0)"
 
 
 class Timed(NamedTuple):
@@ -47,12 +49,13 @@ def trained(archive: Path, overrides: str, threads: str) -> Timed:
 
 
 def predicted(archive: Path, threads: str, rounds: int = 7) -> list[Timed]:
-    """The median times of `predict` on one subject's recording, and of `import torch`, taken in turns."""
+    """The median times of `predict` on one subject's recording, of `import torch` and of `LIBRARIES`, in turns."""
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(archive) as files:
         members = [name for name in files.namelist() if "/STRESS/S05/" in name]
         files.extractall(folder, members)
         program = Path(sys.executable).with_name("physiofuse")
-        jobs = [[program, "predict", "wrist-state", Path(folder, members[-1]).parent], ["-c", "import torch"]]
+        predict = [program, "predict", "wrist-state", Path(folder, members[-1]).parent]
+        jobs = [predict, ["-c", "import torch"], ["-c", LIBRARIES]]
         turns = [[timed(job, threads) for job in jobs] for _ in range(rounds)]
     by_job = zip(*turns, strict=True)
     return [Timed(median(run.cpu_s for run in runs), median(run.wall_s for run in runs), "") for runs in by_job]
@@ -68,13 +71,14 @@ def main(root: str, *thread_counts: str) -> None:
         features = trained(archive, "experiment=baseline/features", threads)
         aligned = trained(archive, "experiment=aligned_fusion", threads)
         basic = trained(archive, "experiment=aligned_fusion method.fusion=basic", threads)
-        predict, bare_import = predicted(archive, threads)
+        predict, bare_import, libraries = predicted(archive, threads)
         rows = [  # each with the two times of its ratio
             ("NeuroKit2 and scikit-learn", script, None, ""),
             ("`baseline/features`", features, (script, features), "12 times as fast as the script"),
             ("`aligned_fusion`", aligned, (script, aligned), "3 times as fast as the script"),
             ("the same, `method.fusion=basic`", basic, (aligned, basic), "aligned takes at most 1.3 times as long"),
             ("`import torch`", bare_import, None, ""),
+            ("torch, pandas and `scipy.signal`", libraries, (libraries, bare_import), "the least for `predict`"),
             ("`predict wrist-state`", predict, (predict, bare_import), "at most 1.3 times the import"),
         ]
         for job, own, pair, target in rows:

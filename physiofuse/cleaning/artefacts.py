@@ -111,7 +111,8 @@ def clean(
 
 def _beside(reference: Signal, kind: str, signal: Signal) -> np.ndarray | None:
     """A reference's live channels at the rate and length of `signal`, or None if it has none."""
-    if (bridged := repair(reference, kind).signal) is None:
+    bridged = repair(reference, kind).signal
+    if bridged is None:
         return None
     rows = resample(bridged.data.astype(np.float64), reference.sfreq, signal.sfreq)[:, : signal.data.shape[1]]
     return np.pad(rows - rows.mean(axis=1, keepdims=True), ((0, 0), (0, signal.data.shape[1] - rows.shape[1])))

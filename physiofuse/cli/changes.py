@@ -77,7 +77,8 @@ def main(arguments: Sequence[str]) -> None:
             log.warning(
                 f"{name} was flat or missing for {seconds} of {len(detector.statistics)} s, and not watched then"
             )
-    if unwatched := [name for name in signals if name not in detector.names]:
+    unwatched = [name for name in signals if name not in detector.names]
+    if unwatched:
         log.warning(f"{listed(unwatched)}: flat or missing in the calibration, so not watched")
     log.info(f"{counted(len(changes), 'change')} after {stop:g} s, watching {listed(detector.names)}")
     emit(pd.DataFrame(map(astuple, changes), columns=["time", "onset", "modality"]), options.out)

@@ -37,7 +37,8 @@ def main(arguments: Sequence[str]) -> None:
 
         save(plot_recordings(drawn), options.plot)
         say(f"Figure: {nearby(options.plot)}")
-    if failures := [failure for found in surveys for failure in found.failures]:
+    failures = [failure for found in surveys for failure in found.failures]
+    if failures:
         raise PhysiofuseError(failures[0] + (f" {len(failures) - 1} more are listed above." if failures[1:] else ""))
 
 

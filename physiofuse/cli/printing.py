@@ -75,9 +75,11 @@ def print_run(run: "Run") -> None:
         print_table(
             ["per", "n", *columns.values()], [[span(c) if isinstance(c, list) else c for c in row] for row in cells]
         )
-        if sentence := run.scoring.over_subjects_sentence(metrics):
+        sentence = run.scoring.over_subjects_sentence(metrics)
+        if sentence:
             say(f"{sentence}\n")
-    if alignment := metrics.get("alignment"):
+    alignment = metrics.get("alignment")
+    if alignment:
         seconds = {"median_lag_s": "lag (s)", "planted_lag_s": "planted (s)", "lag_error_s": "error (s)"}
         seconds = {key: title for key, title in seconds.items() if all(key in row for row in alignment.values())}
         print_table(
@@ -95,7 +97,8 @@ def print_run(run: "Run") -> None:
         )
         for sentence in alignment_notes(alignment):
             say(sentence)
-    if selected := metrics.get("selected_features"):
+    selected = metrics.get("selected_features")
+    if selected:
         rows = [
             [row["feature"], row["class"], f"{row['share_of_models']:.0%}", row["coefficient"]] for row in selected[:8]
         ]

@@ -57,7 +57,8 @@ def job(values: DictConfig) -> None:
     """One run. A launcher may call this in another process."""
     show_notes()
     folder = Path(HydraConfig.get().runtime.output_dir)
-    if in_grid := HydraConfig.get().mode == hydra.types.RunMode.MULTIRUN:
+    in_grid = HydraConfig.get().mode == hydra.types.RunMode.MULTIRUN
+    if in_grid:
         log.info(f"job {HydraConfig.get().job.num}: {' '.join(HydraConfig.get().overrides.task)}")
     try:
         plain(values)  # a missing value is reported before torch is imported

@@ -47,7 +47,8 @@ def main(arguments: Sequence[str]) -> None:
     wanted = list(model.extractor.layout) if model else None
     if options.modalities:
         wanted = [modality_name(name.strip()) for name in options.modalities.split(",")]
-        if missing := [name for name in wanted if name not in recording.signals and name != "hr"]:
+        missing = [name for name in wanted if name not in recording.signals and name != "hr"]
+        if missing:
             raise PhysiofuseError(f"{shown(path)} has no {listed(missing)}. Choose from: {listed(recording.signals)}.")
     elif wanted:
         wanted = [name for name in wanted if name in recording.signals or name == "hr"]

@@ -37,7 +37,8 @@ def match_beats(reference: Beats, other: Beats) -> Evidence:
             line = _grown(reference, other, seed)
             if not any(_is_on(fit.line, seed.time, line(np.array(seed.time)) - seed.time) for fit in fits):
                 fits.append(_scored(reference, other, marks, line))
-    best, rival = [*sorted(fits, reverse=True), *[_Fit(0, 0, Line(0, 0))] * 2][:2]
+    no_fit = _Fit(0, 0, Line(0, 0))
+    best, rival, *_ = [*sorted(fits, reverse=True), no_fit, no_fit]
     rows, errors = _pairs(reference, other, best.line)
     in_step = np.abs(errors) < _IN_STEP_S
     blocks = np.array(

@@ -20,7 +20,8 @@ def placed(signal: Signal, offset: float, drift_ppm: float, start: float, durati
         first = max(0, int(positions[inside][0]) - _MARGIN)
         part, wanted = signal.data[:, first : int(positions[inside][-1]) + _MARGIN], positions[inside] - first
         for row, out in zip(part, data, strict=True):
-            if len(known := np.flatnonzero(np.isfinite(row))):
+            known = np.flatnonzero(np.isfinite(row))
+            if len(known):
                 values = interpolate(np.interp(np.arange(len(row)), known, row[known]), wanted)
                 out[inside] = np.where(
                     np.isfinite(row[wanted.round().astype(int).clip(0, len(row) - 1)]), values, np.nan

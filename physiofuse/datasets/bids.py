@@ -101,7 +101,8 @@ class Bids(Evented):
             return run.entities.get("task", "")
         if self.target == "trial_type":
             return None if self.events else [None if event.text in _NONE else event.text for event in whole.events]
-        if (listing := run.events_file()) is None:
+        listing = run.events_file()
+        if listing is None:
             raise PhysiofuseError(
                 f"{shown(run.files[0])} has no _events.tsv, and participants.tsv no column {self.target}. "
                 "Add the file, or correct data.target."

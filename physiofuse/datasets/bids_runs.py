@@ -104,7 +104,8 @@ class Run:
         """The seconds at which each file starts, and notes. Physio counts from the recording in its own folder."""
         recordings = [file for file in self.files if suffix(file) != "physio"]
         starts, notes = dict.fromkeys(recordings, 0.0), []
-        if typed := [self.unclear[file] for file in self.files if file in self.unclear]:
+        typed = [self.unclear[file] for file in self.files if file in self.unclear]
+        if typed:
             problem = f"has the acq_time {typed[0][:40]!r} in _scans.tsv"
             remedy = "Write it like 2020-01-31T10:00:00"
             if len(recordings) > 1:

@@ -27,7 +27,8 @@ class Biosemi:
         self.wiring, self.channels = wiring, EdfFile(path).channels
         self.by_label = {channel.name.lower(): channel for channel in self.channels}
         needed = [label for _, channels in wiring.values() for labels in channels.values() for label in labels]
-        if missing := [label for label in needed if label.lower() not in self.by_label]:
+        missing = [label for label in needed if label.lower() not in self.by_label]
+        if missing:
             raise PhysiofuseError(
                 f"{shown(path)} lacks the channels {listed(missing)}. Check that it is the right file."
             )

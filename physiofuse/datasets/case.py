@@ -76,7 +76,7 @@ class Case(Rated):
             if video in _PAUSES:
                 rest = dict(whole.crop(onset, duration).signals)
             elif video in _VIDEOS:
-                name = video + f"@{onset:g}" * (video in seen)
+                name = f"{video}@{onset:g}" if video in seen else video
                 seen.add(video)
                 yield self.labelled(replace(whole.cut(onset, duration), id=name, baseline=rest), self.target)
 
@@ -86,7 +86,8 @@ def _columns(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
     text = Text(existing(path), None)
     header = read_header(path, text.head)
     places = {column_key(title): place for place, title in enumerate(header.names)}
-    if missing := [name for name in names if column_key(name) not in places]:
+    missing = [name for name in names if column_key(name) not in places]
+    if missing:
         raise text.error(f"it has no column {listed(missing)}. Use CASE's folder named interpolated.")
     time, *others = (places[column_key(name)] for name in names)
     body = read_body(text, header, times=[time], only=[time, *others])

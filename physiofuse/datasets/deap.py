@@ -104,6 +104,7 @@ def _read_preprocessed(path: Path, sheet: Ratings | None) -> Iterator[Trial | Sk
 
 def _sign_of_alteration(ratings: np.ndarray) -> str:
     """In that copy, trials with both ratings above 5 hold 9 minus each rating."""
-    if below := int((ratings < 1).sum()):
+    below = int((ratings < 1).sum())
+    if below:
         return f"{below} of them are under 1"
     return "no trial has both above 5" if len(ratings) >= 20 and not (ratings > 5).all(axis=1).any() else ""

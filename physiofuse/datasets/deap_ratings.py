@@ -34,7 +34,8 @@ class Ratings:
 def find_ratings(root: Path, data_folder: Path) -> Path:
     """The sheet is a download of its own, usually unpacked beside the signals."""
     for folder, depth in ((root, 3), (data_folder.parent, 1)):
-        if found := find_files(folder, _NAME, depth):
+        found = find_files(folder, _NAME, depth)
+        if found:
             return next(iter(found.values()))[0]
     raise PhysiofuseError(
         f"There is no participant_ratings.csv in or beside {shown(root)}. It comes with DEAP's metadata: "

@@ -47,7 +47,8 @@ def read(path: Path, sheet: Ratings) -> Iterator[Trial | Skipped]:
         reason = f"its {len(onsets)} video onsets cannot be placed among {max(videos)} rated trials"
         yield Skipped(str(path), reason)
         return
-    if lost := sorted(set(videos) - set(positions)):
+    lost = sorted(set(videos) - set(positions))
+    if lost:
         yield Skipped(f"{subject}, Trial {listed(lost)}", "not recorded, going by the one long gap between onsets")
 
     length, rest = round(_VIDEO_S * file.sfreq), round(_BASELINE_S * file.sfreq)

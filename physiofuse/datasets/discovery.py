@@ -56,7 +56,8 @@ def numbered_files(root: Path, pattern: str, wanted: Collection[int] | None, exp
         folders = [child for child in children if child.is_dir()]
     if not found:
         one_folder(root, {}, expected)
-    if absent := sorted(set(wanted or ()) - set(found)):
+    absent = sorted(set(wanted or ()) - set(found))
+    if absent:
         raise PhysiofuseError(f"data.root={shown(root)} has no subject {listed(absent)}. Correct data.subjects.")
     return {number: found[number] for number in sorted(found) if wanted is None or number in wanted}
 

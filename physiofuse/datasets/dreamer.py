@@ -42,7 +42,8 @@ class Dreamer(Rated):
         if "Data" not in (whole.dtype.names or ()):
             raise PhysiofuseError(f"{shown(path)} has no DREAMER.Data. Use the file as it was published.")
         people = whole["Data"][0].ravel()
-        if absent := [number for number in self.subjects or () if number > len(people)]:
+        absent = [number for number in self.subjects or () if number > len(people)]
+        if absent:
             raise PhysiofuseError(f"{shown(path)} has no subject {listed(absent)}. Correct data.subjects.")
         for number in sorted(set(self.subjects or range(1, len(people) + 1))):
             try:

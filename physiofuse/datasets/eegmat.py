@@ -65,4 +65,5 @@ def _unpadded_duration(recording: Trial) -> float:
     if eeg is None or recording.duration <= 2 * _PADDING_S:
         return recording.duration
     tail = eeg.crop(recording.duration - _PADDING_S / 8).data  # the padding has a blip in its middle
-    return recording.duration - _PADDING_S * (tail.std(axis=1).mean() < 0.05 * eeg.data.std(axis=1).mean())
+    is_padded = tail.std(axis=1).mean() < 0.05 * eeg.data.std(axis=1).mean()
+    return recording.duration - _PADDING_S if is_padded else recording.duration

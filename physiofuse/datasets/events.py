@@ -84,7 +84,8 @@ class Cutter:
             raise PhysiofuseError(
                 f"{whole.name} is cut into epochs already. Crop those, and set data.event_period=null."
             )
-        if not (periods := sorted(set(self._periods(whole, labels)), key=lambda period: period.place)):
+        periods = sorted(set(self._periods(whole, labels)), key=lambda period: period.place)
+        if not periods:
             yield Skipped(whole.name, "none of its events is a trial")
         whole, is_epoched = self._without_classes_named_bad(whole), bool(whole.epoch_onsets)
         baselines = _Baselines(whole, self._is_baseline)
@@ -108,7 +109,8 @@ class Cutter:
 
     def finish(self) -> None:
         asked = [*(self.events or ()), *filter(None, [self.baseline])]
-        if unmatched := [name for name in asked if not any(_is_called(text, name) for text in self.found)]:
+        unmatched = [name for name in asked if not any(_is_called(text, name) for text in self.found)]
+        if unmatched:
             found = listed((f"{text!r} ({count})" for text, count in self.found.most_common()), 20) or "none"
             raise PhysiofuseError(
                 f"No event is named {listed(map(repr, unmatched))}. The events found are: {found}. "
@@ -122,7 +124,8 @@ class Cutter:
                 continue
             if event.is_bad and not (self.events or whole.epoch_onsets):
                 continue
-            if (label := labels[number] if labels is not None else named or whole.label or event.text) is None:
+            label = labels[number] if labels is not None else named or whole.label or event.text
+            if label is None:
                 continue
             if whole.epoch_onsets:
                 yield Period(event.onset, event.duration, label, whole.epoch_onsets[number])
@@ -133,7 +136,8 @@ class Cutter:
                     "Say how long its trial is, in seconds from the onset, as in 'data.event_period=[0,4]'."
                 )
             first, stop = self.period or (0, event.duration)
-            yield Period(start := round(event.onset + first, 6), round(stop - first, 6), label, start)
+            start = round(event.onset + first, 6)
+            yield Period(start, round(stop - first, 6), label, start)
 
     def _without_classes_named_bad(self, whole: Trial) -> Trial:
         """An epoch's name, or one that `events` gives a label, marks no bad period."""

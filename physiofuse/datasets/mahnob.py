@@ -71,7 +71,8 @@ class Mahnob(Rated):
         start, stop, notes = _stimulus(file, files[0])
         signals, baseline = file.period(start, stop), {}
         for modality, rest in file.period(start - round(_PADDING_S * file.sfreq), start).items():
-            if usable := _after_filler(rest, signals[modality]):
+            usable = _after_filler(rest, signals[modality])
+            if usable:
                 baseline[modality] = usable
             else:
                 notes.append(f"the {modality} before the stimulus is flat filler, so it gives no baseline")

@@ -191,7 +191,8 @@ class Manifest(Evented):
     def _merge(self, entry: Entry, signals: dict[str, Signal], more: dict[str, Signal]) -> None:
         """Add one device's signals. Two devices may share a modality if their channels differ."""
         for modality, signal in more.items():
-            if (known := signals.get(modality)) is not None:
+            known = signals.get(modality)
+            if known is not None:
                 twice = [name for name in signal.channels if name in known.channels]
                 if twice and modality not in MODALITIES:  # most devices have an accelerometer: each keeps its own
                     signal = replace(signal, channels=tuple(f"{c} #{len(known.channels)}" for c in signal.channels))

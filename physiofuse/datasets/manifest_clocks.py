@@ -21,7 +21,8 @@ def on_first_clock(entries: Sequence[Entry], manifest: Path) -> list[Entry]:
     shared = {}
     for name in ("onset", "duration", "baseline"):
         given = [entry for entry in entries if getattr(entry, name)]
-        if other := next((entry for entry in given if getattr(entry, name) != getattr(given[0], name)), None):
+        other = next((entry for entry in given if getattr(entry, name) != getattr(given[0], name)), None)
+        if other:
             raise PhysiofuseError(
                 f"{shown(manifest)}, line {other.line}: its {name} differs from that on line {given[0].line}. With "
                 "data.sync, all times of a trial count in its first file: make them equal, or leave this one empty."
@@ -72,7 +73,8 @@ class Clocks:
                 self.new.append(found)
             except PhysiofuseError as error:
                 self.known[pair] = error
-        if isinstance(known := self.known[pair], PhysiofuseError):
+        known = self.known[pair]
+        if isinstance(known, PhysiofuseError):
             raise known
         return known
 

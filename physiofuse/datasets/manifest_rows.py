@@ -142,9 +142,9 @@ def _check_columns(table: Table, target: str) -> list[str]:
                 "or something less alike if it is not."
             )
     timing = [name for name in table.columns if name in ("start", "stop", "end", "offset", "length", "fs", "rate")]
-    notes = [f"{table.path.name}: the column {listed(timing)} is not used; see onset, duration and sfreq."] * bool(
-        timing
-    )
+    notes = []
+    if timing:
+        notes.append(f"{table.path.name}: the column {listed(timing)} is not used; see onset, duration and sfreq.")
     if "session" not in table.columns and (
         alike := [name for name in table.columns if re.match("ses(s|$|_)|visit", name)]
     ):
@@ -190,7 +190,8 @@ def _locate(folder: Path, row: Row, column: str = "path") -> Path:
     def folded(name: str) -> str:
         return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
-    if os.path.exists(typed := folder / row.typed[column].strip()):  # noqa: PTH110 (False for an overlong name)
+    typed = folder / row.typed[column].strip()
+    if os.path.exists(typed):  # noqa: PTH110 (False for an overlong name)
         return Path(os.path.normpath(typed))
     wanted = Path(os.path.expanduser(row[column].strip('"').replace("\\", "/")))  # noqa: PTH111 (never raises)
     path = folder
@@ -206,7 +207,8 @@ def _check_spellings(table: Table, column: str, rows: Iterable[Row]) -> None:
     """`01` and `1`, or `Rest` and `rest`, may be one thing or two. Only the user knows."""
     seen: dict[str, Row] = {}
     for row in rows:
-        if (other := seen.setdefault(spelling_key(row[column]), row))[column] != row[column]:
+        other = seen.setdefault(spelling_key(row[column]), row)
+        if other[column] != row[column]:
             raise table.error(
                 row,
                 f"{column} {row[column]!r} looks like {other[column]!r} on line {other.line}. "

@@ -30,7 +30,8 @@ class Memory(Evented):
         trials = [_as_trial(part, subject) for subject, parts in groups for part in parts]
         seen: Counter[tuple[str, str, str]] = Counter()
         for order, trial in enumerate(trials):
-            seen[key := (trial.subject, trial.session, trial.id)] += 1
+            key = (trial.subject, trial.session, trial.id)
+            seen[key] += 1
             name = f"{trial.id}{seen[key]}" if trial.id in ("", "raw") else trial.id
             trials[order] = replace(trial, id=name, order=trial.order or order)
         return self.replace(held=trials)

@@ -53,7 +53,8 @@ class Noneeg(PhysioNet):
 def _periods(header: Place) -> Iterator[Trial]:
     """The oximeter's record states no start, so it is taken to start with the other."""
     subject, contents = header.stem.partition("_")[0], read_record(header)
-    if (oximeter := header.parent / f"{subject}_SpO2HR.hea").is_file():
+    oximeter = header.parent / f"{subject}_SpO2HR.hea"
+    if oximeter.is_file():
         contents = replace(contents, channels=[*contents.channels, *read_record(oximeter).channels])
     recording = assemble(contents, header.stem)
     marks = [event for event in recording.events if event.text in _CLASSES]

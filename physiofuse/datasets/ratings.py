@@ -49,7 +49,8 @@ class Rated(Dataset):
             if not isinstance(arousal, Trial):
                 return arousal
             return replace(trial, label=f"{valence.label} valence, {arousal.label} arousal")
-        if not math.isfinite(rating := trial.mean_rating(scale)):
-            others = f", only {listed(trial.ratings)}" * bool(trial.ratings and scale not in trial.ratings)
+        rating = trial.mean_rating(scale)
+        if not math.isfinite(rating):
+            others = f", only {listed(trial.ratings)}" if trial.ratings and scale not in trial.ratings else ""
             return Skipped(trial.name, f"it has no {scale} rating{others}")
         return replace(trial, label=self.classify(rating))

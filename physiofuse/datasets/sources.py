@@ -46,7 +46,8 @@ def items_of(
             source, None, channels=dict(channels or {}), encoding=encoding, skip_bad=skip_bad, sync=sync
         )
         yield from manifest.trials()
-        if overlaps := manifest.shared_samples():
+        overlaps = manifest.shared_samples()
+        if overlaps:
             yield Caution(f"{overlaps[0]} With {len(overlaps)} such pairs, only a split by subject is free of leaks.")
     else:
         yield from Cutter().trials(read_recording(source, sfreq=sfreq, channels=channels, encoding=encoding))

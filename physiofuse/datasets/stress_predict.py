@@ -45,13 +45,15 @@ class StressPredict(Dataset):
         root, name = opened(self.root), "Improved_All_Combined_hr_rsp_binary.csv"
         (sheet,) = one_folder(root, find_files(root, name), f"Raw_data/ beside Processed_data/{name}. {_WHERE}")
         participants, times, labels = _read_labels(sheet)
-        if not (raw := sheet.parent.parent / "Raw_data").is_dir():
+        raw = sheet.parent.parent / "Raw_data"
+        if not raw.is_dir():
             raise PhysiofuseError(f"{shown(raw)} does not exist. {_WHERE}")
         for folder in visible(raw):
             number = int(folder.name[1:]) if folder.is_dir() and folder.name[1:].isdigit() else None
             if number is None or (self.subjects is not None and number not in self.subjects):
                 continue
-            if not (rows := participants == number).any():
+            rows = participants == number
+            if not rows.any():
                 yield Skipped(folder.name, "the publisher gives no labels for it")
                 continue
             try:
@@ -61,7 +63,8 @@ class StressPredict(Dataset):
 
 
 def _read_labels(path: Place) -> list[np.ndarray]:
-    header = read_header(path, (text := Text(path)).head)
+    text = Text(path)
+    header = read_header(path, text.head)
     body = read_body(text, header, times=range(len(header.names)))  # which keeps Unix seconds whole
     columns = {column_key(header.names[place]): values for place, values in body.numbers.items()}
     if not set(_COLUMNS) <= set(columns) or not np.isin(columns["label"], (0, 1)).all():
@@ -75,7 +78,8 @@ def _periods(folder: Place, times: np.ndarray, labels: np.ndarray) -> Iterator[T
     """`times` are the Unix seconds that have `labels`."""
     recording = assemble(read_folder(folder), folder.name)
     seconds = times - (recording.start_time or 0)
-    if not (inside := (seconds >= 0) & (seconds + 1 <= recording.duration)).any():
+    inside = (seconds >= 0) & (seconds + 1 <= recording.duration)
+    if not inside.any():
         raise PhysiofuseError(f"No label falls within the recording in {shown(folder)}. Use the files as published.")
     seconds, labels = seconds[inside], labels[inside].astype(int)
     breaks = np.flatnonzero((np.diff(labels) != 0) | (np.diff(seconds) != 1)) + 1

@@ -100,14 +100,17 @@ def survey(items: Iterable[Item], *, in_full: bool = False) -> Survey:
 def _odd_ones(name: str, modality: Recorded, trials: Sequence[str], most_named: int) -> list[str]:
     """A sentence for each way in which some `trials` differ from the rest in one modality."""
     problems = []
-    if absent := [trial for trial in trials if trial not in modality.durations]:
+    absent = [trial for trial in trials if trial not in modality.durations]
+    if absent:
         is_rare = 2 * len(absent) > len(trials)
         who = f"only in {listed(modality.durations, most_named)}" if is_rare else listed(absent, most_named)
         problems.append(f"{name} is missing from {len(absent)} of {len(trials)} trials: {who}")
-    if patchy := [channel for channel, count in modality.channels.items() if count < len(modality.durations)]:
+    patchy = [channel for channel, count in modality.channels.items() if count < len(modality.durations)]
+    if patchy:
         who = listed(_unusual(modality.montages), most_named)
         problems.append(f"{name} {listed(patchy)}: missing from some trials; the channels differ in {who}")
-    if odd := _unusual(modality.units):
+    odd = _unusual(modality.units)
+    if odd:
         problems.append(f"{name} comes in units that cannot be converted into one: {listed(odd, most_named)}")
     if len(modality.durations) < _LEAST_TO_COMPARE:
         return problems

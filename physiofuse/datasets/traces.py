@@ -35,6 +35,7 @@ def read_trace(path: Path, name: str, encoding: str | None) -> Signal:
 def held(seconds: np.ndarray, values: np.ndarray, name: str) -> Signal:
     """Each value holds until the next, and the last for a usual step. There is none before the first."""
     end = seconds[-1] + np.median(np.diff(seconds))
-    check_samples(name, count := max(1, round(end * _SFREQ)))
+    count = max(1, round(end * _SFREQ))
+    check_samples(name, count)
     rows = np.searchsorted(seconds, (np.arange(count) + 0.5) / _SFREQ, "right") - 1
     return Signal(np.where(rows < 0, np.nan, values[rows]), _SFREQ, (name,))

@@ -99,7 +99,8 @@ def scores(predictions: pd.DataFrame, classes: Sequence[str]) -> dict[str, Any]:
     if shares.notna().all(axis=None):
         result["constant_brier"] = brier(shares.to_numpy(), predictions["label"], classes)
     undefined = []
-    if absent := [name for name, count in zip(classes, support, strict=True) if not count]:
+    absent = [name for name, count in zip(classes, support, strict=True) if not count]
+    if absent:
         undefined.append(f"No row has the class {', '.join(absent)}: balanced accuracy covers the others.")
     if result["f1"] is None:
         undefined.append(f"f1: the class {classes[-1]} neither occurs nor is predicted.")

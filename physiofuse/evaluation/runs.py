@@ -123,7 +123,8 @@ class Workspace:
 
     def expect(self, kind: str, values: Mapping[str, Any], differences: Differences) -> None:
         """Record `values`, or raise if work has been done here under others."""
-        if (before := self.recorded(kind)) is not None:
+        before = self.recorded(kind)
+        if before is not None:
             changed = differences(before)
             if changed:
                 remedy = "Give the folder alone" if self.is_begun else "Repeat its command"

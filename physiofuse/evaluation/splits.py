@@ -148,7 +148,7 @@ class Protocol(Settings):
             return folds
         owner = "the data has" if subject is None else f"subject {subject} has"
         others = "trial_kfold" if self.unit == "subject" else "subject_kfold"
-        counting = ", as trials that overlap count as one" * (overlaps and self.unit == "trial")
+        counting = ", as trials that overlap count as one" if overlaps and self.unit == "trial" else ""
         remedy = f"Set protocol.folds={units}" if units >= 2 else f"Add data, or try protocol={others}"
         raise PhysiofuseError(
             f"protocol={self.name} needs at least {max(folds, 2)} {self.unit}s, and {owner} {units}{counting}",
@@ -164,7 +164,8 @@ class Protocol(Settings):
                 "recognising the trial. Use this score only to compare with papers that split the same way."
             )
         if self.unit in ("trial", "example") and table is not None and (subjects := _known_by_session(table)):
-            whose = f" (subjects: {listed(subjects, 4)})" * (2 * len(subjects) <= table["subject"].nunique())
+            are_few = 2 * len(subjects) <= table["subject"].nunique()
+            whose = f" (subjects: {listed(subjects, 4)})" if are_few else ""
             leaks.append(
                 f"The label is constant within sessions{whose}, and these folds split sessions, so a model can "
                 "score by recognising the session, as from its electrodes' gains. "
@@ -191,7 +192,8 @@ class Protocol(Settings):
         if not self.splits_subjects:
             return []
         notes = ["The test subjects were seen in training, so the score does not speak for new people."]
-        if left_out := self._with_one_session(table):
+        left_out = self._with_one_session(table)
+        if left_out:
             notes.append(f"Left out of the score, for having only one session: subject {listed(left_out)}.")
         if labelled and self.unit == "trial" and _labels_follow_recordings(table) and not labels_follow_sessions(table):
             notes.append(

@@ -77,7 +77,7 @@ def verdict(table: pd.DataFrame, labels_follow_sessions: bool = False) -> list[s
             if (unit, data) not in cells or max(score(unit), score(unit, data)) < chance:
                 continue
             alone = f"{source} alone, which scores {score(unit, data):.2f}"
-            doubt = f": its score may come from {cause}" * above_chance(unit, data)
+            doubt = f": its score may come from {cause}" if above_chance(unit, data) else ""
             if score(unit) <= score(unit, data):
                 sentences.append(f"The model does no better than {alone}{doubt}.")
             elif not cells[unit, REAL].ci95_low > score(unit, data):
@@ -89,7 +89,8 @@ def verdict(table: pd.DataFrame, labels_follow_sessions: bool = False) -> list[s
                 "Read a score below chance as chance. With few trials, what a test fold has more of, "
                 "its training rows have less of."
             )
-        if suspect := [data for data in (PERMUTED, NOISE) if above_chance(unit, data)]:
+        suspect = [data for data in (PERMUTED, NOISE) if above_chance(unit, data)]
+        if suspect:
             sentences.append(
                 f"But these folds also beat chance with {suspect[0]}. Repeat with another seed; if that lasts, "
                 "look for labels that follow subjects or the lengths of trials."
@@ -116,11 +117,13 @@ def alignment_notes(alignment: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """What the `alignment` of a run's metrics says of lags that mean nothing."""
     shares = {name: row.get("share_aligned", 1) for name, row in alignment.items()}
     notes = []
-    if idle := [name if not share else f"{name} (in some folds)" for name, share in shares.items() if share < 1]:
+    idle = [name if not share else f"{name} (in some folds)" for name, share in shares.items() if share < 1]
+    if idle:
         notes.append(
             f"Not aligned, and fused at equal times: {', '.join(idle)}. Training and validation rows showed no "
             "coupling to align by, so a lag of 0 there is no measurement."
         )
-    if uncoupled := [name for name, row in alignment.items() if shares[name] and not row["coupled"]]:
+    uncoupled = [name for name, row in alignment.items() if shares[name] and not row["coupled"]]
+    if uncoupled:
         notes.append(f"No coupling was shown for {', '.join(uncoupled)}: do not interpret those lags.")
     return notes

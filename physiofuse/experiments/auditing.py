@@ -112,7 +112,8 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     for data, corpus in confounds(real, config.data, FeatureCache(config.cache_dir)).items():
         fitters[data] = replace(fitters[REAL], corpus=corpus, scaling="train", start=None, loss=None)
         cells += [(unit, data) for unit in protocols if unit != "windows"]
-    if drifting := drift_alone(real, config.seed):
+    drifting = drift_alone(real, config.seed)
+    if drifting:
         fitters[DRIFT] = replace(fitters[REAL], corpus=drifting)
         cells += [(unit, DRIFT) for unit in protocols if unit != "windows"]
     cells.sort(key=lambda cell: list(protocols).index(cell[0]))
@@ -120,7 +121,8 @@ def _examine(config: Config, workspace: Workspace, workers: Workers) -> tuple[pd
     tasks, files = {}, defaultdict(list)
     for unit, data in cells:
         for number, split in enumerate(protocols[unit].splits(fitters[data].examples.table, config.seed)):
-            files[unit, data].append(path := workspace.part(f"{unit} {data}") / f"{number}.csv")
+            path = workspace.part(f"{unit} {data}") / f"{number}.csv"
+            files[unit, data].append(path)
             if not path.exists():
                 tasks[f"{split.name} over {unit} ({data})"] = partial(_predict, fitters[data], number, split, path)
     for count, (name, _) in enumerate(workers.run(tasks, "Audit"), start=1):
@@ -245,7 +247,8 @@ class _Noise(Dataset):
             """Trials that are cut from one recording are cut from one noise."""
             found = {}
             for modality, signal in signals.items():
-                if origin := signal.origin:
+                origin = signal.origin
+                if origin:
                     whole = noisy_recording(modality, origin.whole)
                     found[modality] = whole.cut(origin.start, signal.duration, origin.bad)
                 else:

@@ -205,7 +205,7 @@ def in_memory(overrides: Sequence[str], trials: Any) -> list[str]:
     """`overrides`, with the data set that holds `trials` if any are given."""
     if trials is not None and any(text.startswith("data=") for text in overrides):
         raise PhysiofuseError("Both trials and data=NAME are given. Leave one out.")
-    return [*overrides, *["data=memory"] * (trials is not None)]
+    return list(overrides) if trials is None else [*overrides, "data=memory"]
 
 
 def holding(config: Config, trials: Any) -> Config:

@@ -79,12 +79,13 @@ class Corpus:
             log.warning(note)
         if len(notes) > 12:
             log.warning(f"{len(notes) - 12} more notes on the data are in metrics.json.")
-        log.info(
+        summary = (
             f"{counted(table['subject'].nunique(), 'subject')}, {table['entry'].nunique()} trials, {len(table)} "
             f"examples; modalities {', '.join(self.extractor.layout)}"
-            + f"; {'classes' if self.task.classes else 'rating'} {', '.join(self.task.outputs)}"
-            * bool(self.task.outputs)
         )
+        if self.task.outputs:
+            summary += f"; {'classes' if self.task.classes else 'rating'} {', '.join(self.task.outputs)}"
+        log.info(summary)
         method, recordings = self.extractor.method, (recording_of(entry)[0] for entry in self.examples.entries)
         could_use_history = isinstance(method, MeasuredMethod) and method.supervised and not self.extractor.history_s
         if could_use_history and np.median([each.facts["duration"] for each in recordings]) >= _LONG_S:

@@ -88,7 +88,10 @@ class Fitter:
         leaks, findings = protocol.leaks(self.corpus.examples.table), self.corpus.findings
         if self.extractor.method.supervised:
             leaks += self.corpus.design_leaks(protocol.unit)
-        if shared := findings.shared_between_subjects + findings.shared_samples * protocol.splits_subjects:
+        shared = list(findings.shared_between_subjects)
+        if protocol.splits_subjects:
+            shared += findings.shared_samples
+        if shared:
             more = f" So do {len(shared) - 1} more pairs." if len(shared) > 1 else ""
             leaks.append(f"{shared[0]}{more} They can fall on both sides of a split.")
         if self.start and self.start.marks & self.corpus.marks:
@@ -138,12 +141,10 @@ class Fitter:
                 notes.append("No validation rows could be set aside, so nothing was chosen on them.")
             model, found = self.fit(train, validation, loop)
             chosen, task = dict(found), model.task
-            if (
-                weighs_measures
-                and (shuffled := shuffled_statistics(model, test, resampling_unit(self.examples.table), loop.seed))
-                is not None
-            ):
-                tables["shuffled"] = shuffled
+            if weighs_measures:
+                shuffled = shuffled_statistics(model, test, resampling_unit(self.examples.table), loop.seed)
+                if shuffled is not None:
+                    tables["shuffled"] = shuffled
             if method.supervised:
                 tables["predictions"] = model.predict_examples(test)
             tables |= method.explain(model.network, self.extractor.layout, model.scaled(test.unlabelled()))

@@ -50,7 +50,8 @@ def tabulate(runs: Sequence[Run], reference: str | None) -> Grid:
     groups: dict[tuple[str, ...], list[Run]] = {}
     for values, run in zip(settings[keys].to_numpy().tolist(), runs, strict=True):
         own = groups.setdefault(tuple(values), [])
-        if twin := next((other for other in own if other.metrics["seed"] == run.metrics["seed"]), None):
+        twin = next((other for other in own if other.metrics["seed"] == run.metrics["seed"]), None)
+        if twin:
             raise PhysiofuseError(
                 f"{shown(twin.folder)} and {shown(run.folder)} have the same settings. Leave one out."
             )

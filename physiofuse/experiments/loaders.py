@@ -117,7 +117,8 @@ def data_module(
         log.warning(f"These folds leak. {leak}")
     parts = {name: fitter.examples.subset(getattr(splits[fold], name)) for name in ("train", "validation", "test")}
     with torch.random.fork_rng(devices=[]):  # the caller's seed goes on as it was
-        model = fitter.untrained(parts["train"], loop := fitter.loop(fold))
+        loop = fitter.loop(fold)
+        model = fitter.untrained(parts["train"], loop)
         if isinstance(config.method, AlignedFusion):
             config.method.fit_aligner(
                 model.network, model.scaled(parts["train"]), model.scaled(parts["validation"]), loop

@@ -202,11 +202,13 @@ def short_errors(overrides: Sequence[str]) -> Iterator[None]:
     except OverrideParseException as error:
         raise PhysiofuseError(f"{error.override} is not understood. Write KEY=VALUE, and lists as [a,b].") from None
     except (HydraException, OmegaConfBaseException) as error:
-        if unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error)):
+        unknown = re.match(r"Could not override '([^']+)'\.\s+To append", str(error))
+        if unknown:
             raise PhysiofuseError(_unknown_key(unknown[1], overrides)) from None
         if re.match(r"(In '.*': )?Could not override 'network", str(error)):
             raise PhysiofuseError(_NO_NETWORK) from None
-        if several := re.match(r"Ambiguous value for argument '(.+)'", str(error)):
+        several = re.match(r"Ambiguous value for argument '(.+)'", str(error))
+        if several:
             raise PhysiofuseError(
                 f"{several[1]} gives several values. Write a list as [a,b], or run a grid with train -m."
             ) from None

@@ -36,7 +36,8 @@ def pool(
         tables |= method.describe(layout, replace(corpus.examples.with_targets(groups), classes=titles))
     planted = data.planted_lags()
     planted = {modality: lag - planted.get(next(iter(layout)), 0.0) for modality, lag in planted.items()}
-    if corrections := list(map(asdict, corpus.findings.corrections)):
+    corrections = list(map(asdict, corpus.findings.corrections))
+    if corrections:
         tables["sync"] = pd.DataFrame(corrections)
     scores, notes = {}, list(protocol["notes"])
     if method.supervised and outcomes:

@@ -40,7 +40,8 @@ def as_ended(jobs: Sequence[Any]) -> Iterator[Any]:
     waiting, absent_since, asked_at = list(jobs), dict[str, float](), time.monotonic() - _QUEUE_EVERY_S
     while waiting:
         ended = [job for job in waiting if job.paths.result_pickle.exists()]
-        if (now := time.monotonic()) - asked_at >= _QUEUE_EVERY_S and (queued := _queued()) is not None:
+        now = time.monotonic()
+        if now - asked_at >= _QUEUE_EVERY_S and (queued := _queued()) is not None:
             absent = [job.job_id for job in waiting if not {job.job_id, job.job_id.partition("_")[0]} & queued]
             absent_since = {job_id: absent_since.get(job_id, now) for job_id in absent}
             ended += [

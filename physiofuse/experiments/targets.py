@@ -16,7 +16,8 @@ def rating_of(trial: Trial, target: str | None) -> tuple[str, float | Signal]:
     """The name and value of what `task=regression` predicts: `target`, a label that is a number, or the only rating."""
     if target and target in trial.ratings:
         return target, trial.ratings[target]
-    if (number := _number(trial.label)) is not None:
+    number = _number(trial.label)
+    if number is not None:
         return target or "label", number
     if target in (None, "label") and len(trial.ratings) == 1:
         return next(iter(trial.ratings.items()))

@@ -34,7 +34,8 @@ def bands_of(modality: str) -> tuple[tuple[float, float], ...]:
 
 def check_bands(modality: str, sfreq: float, bands: Sequence[tuple[float, float]]) -> None:
     """Refuse a band, in Hz, that a modality sampled at `sfreq` cannot show."""
-    if empty := [band for band in bands if band[0] >= sfreq / 2]:
+    empty = [band for band in bands if band[0] >= sfreq / 2]
+    if empty:
         raise PhysiofuseError(
             f"{modality} at {sfreq:g} Hz holds nothing in the band {empty[0][0]:g} to {empty[0][1]:g} Hz. Set "
             f"method.bands.{modality} to four bands below {sfreq / 2:g} Hz, or leave it out of data.modalities."

@@ -41,7 +41,8 @@ def graph_features(
     """Per window: `signals` `(nodes, steps)`, `entropy` `(nodes, 4)`, and `adjacency` without self-loops."""
     entropy = []
     for modality, signal in signals.items():
-        check_bands(modality, signal.sfreq, chosen := bands.get(modality) or bands_of(modality))
+        chosen = bands.get(modality) or bands_of(modality)
+        check_bands(modality, signal.sfreq, chosen)
         entropy.append(differential_entropy(signal, chosen, count, window_s))
     windows = common_windows(signals, count, window_s, window_s, sfreq)
     adjacency = mutual_information(windows, bins=bins, bias_correction=bias_correction) * (1 - np.eye(windows.shape[1]))
@@ -89,7 +90,8 @@ def hetero_graphs(trial: Trial, *, window_s: float = 1.0, sfreq: float = 128.0, 
     from torch_geometric.data import HeteroData
 
     trial = replace(trial, signals=trial.usual_signals())
-    if not (count := frame_count(trial.duration, window_s, window_s)):
+    count = frame_count(trial.duration, window_s, window_s)
+    if not count:
         raise PhysiofuseError(f"{trial.name} lasts {trial.duration:g} s, less than window_s={window_s:g}. Lower it.")
     arrays = graph_features(
         trial.signals, count, window_s=window_s, sfreq=sfreq, bands={}, bins=bins, bias_correction=False

@@ -28,7 +28,8 @@ class Scaler:
         squares: dict[str, Tensor] = {}
         for chunk in _joined(chunks):
             for name, values in chunk.items():
-                if (axes := axes_of(name)) is None:
+                axes = axes_of(name)
+                if axes is None:
                     continue
                 values = values.double()
                 count = (~values.isnan()).sum(dim=axes, keepdim=True).double()

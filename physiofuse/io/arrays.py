@@ -21,7 +21,8 @@ def read_arrays(path: Path, names: Sequence[str]) -> dict[str, np.ndarray]:
     """The numeric arrays `names` from a `.mat` file, or a pickled dict of Python 2 or 3, where `a/b` lies in `a`."""
     with _reading(path):
         found = _from_matlab(path, names) if path.suffix.lower() == ".mat" else _from_pickle(path, names)
-    if missing := [name for name in names if name not in found or found[name].dtype.kind not in "fiu"]:
+    missing = [name for name in names if name not in found or found[name].dtype.kind not in "fiu"]
+    if missing:
         raise PhysiofuseError(f"{shown(path)} has no numeric array {listed(missing)}. Check that it is the right file.")
     return {name: found[name] for name in names}
 
@@ -37,7 +38,8 @@ def read_cells(path: Path, names: Sequence[str]) -> list[np.ndarray]:
             if "fully consume" not in str(error):  # padding after a variable, which published files may have
                 raise
             found = loadmat(path, variable_names=list(names), verify_compressed_data_integrity=False)
-    if missing := [name for name in names if name not in found or not found[name].dtype.hasobject]:
+    missing = [name for name in names if name not in found or not found[name].dtype.hasobject]
+    if missing:
         raise PhysiofuseError(f"{shown(path)} has no variable {listed(missing)}. Use the file as it was published.")
     return [found[name].ravel() for name in names]
 
@@ -129,7 +131,8 @@ class _Unpickler(pickle._Unpickler):
             "numpy.core.numeric._frombuffer": lambda *arguments: _from_buffer(*arguments),
             "_codecs.encode": lambda text, _: text.encode("latin-1"),
         }
-        if found := allowed.get(f"{module.replace('numpy._core', 'numpy.core')}.{name}"):
+        found = allowed.get(f"{module.replace('numpy._core', 'numpy.core')}.{name}")
+        if found:
             return found
         raise PhysiofuseError(
             f"{shown(self.path)} was refused: it names {f'{module}.{name}'[:80]}, and only NumPy arrays are "

@@ -57,7 +57,8 @@ def heart_rate(source: object, name: str, intervals_s: np.ndarray, stamps_s: np.
         is_gap = np.diff(lasting) > 0.25 + 4 * np.median(np.abs(np.diff(lateness)))
         firsts = np.flatnonzero(np.concatenate([[True], is_gap]))
         ends = ends + np.repeat(lasting[firsts], np.diff(firsts, append=len(ends)))
-    check_samples(source, count := max(2, round(ends[-1] * _RATE_HZ)))
+    count = max(2, round(ends[-1] * _RATE_HZ))
+    check_samples(source, count)
     times, middles = np.arange(count) / _RATE_HZ, ends - intervals_s / 2
     samples = np.interp(times, middles, 60 / intervals_s).astype(np.float32)
     following = np.searchsorted(ends, times).clip(max=len(ends) - 1)

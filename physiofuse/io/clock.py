@@ -75,9 +75,11 @@ class Counter:
     def of(cls, column: np.ndarray) -> "Counter | None":
         """None for a column that mostly does not count. One may count blocks of rows, if all are of one size."""
         steps = np.diff(column.astype(np.float64))
-        sizes = np.diff(firsts := np.flatnonzero(steps) + 1)
+        firsts = np.flatnonzero(steps) + 1
+        sizes = np.diff(firsts)
         if len(sizes) and (size := int(sizes[0])) > 1 and (sizes == size).all():
-            if (blocks := cls.of(column[np.append(0, firsts)])) is None:
+            blocks = cls.of(column[np.append(0, firsts)])
+            if blocks is None:
                 return None
             numbers = np.searchsorted(firsts, np.arange(len(column)), "right")
             return cls(np.arange(len(column)) + size * (blocks.positions[numbers] - numbers), size * blocks.cycle)
@@ -159,7 +161,8 @@ def read_clock(
         options: Any = {"nominal": nominal, "within": within, "tolerance_s": tolerance_s, "bursts": bursts}
         return read_clock(seconds, **options, counter=replace(counter, cycle=1))
     fastest = 1 / stamps.shortest_period()
-    if rates := [rate for rate in nominal if rate > sfreq and abs(fastest / rate - 1) < 0.005]:
+    rates = [rate for rate in nominal if rate > sfreq and abs(fastest / rate - 1) < 0.005]
+    if rates:
         return at_rate(_clock(sfreq, positions), seconds, rates[0])  # losses too short to find one by one
     if stray_s > max(2.0, 0.05 * elapsed, 10 * period):
         raise UnusableTimes("changes its pace", int(anchors[row]))
@@ -234,7 +237,8 @@ def _likely_rate(sfreq: float, doubt: float, nominal: Sequence[float]) -> float:
     """A nominal or whole rate within the share `doubt` of the measured `sfreq`, or else `sfreq`."""
     doubt = min(doubt + 1e-6, 0.02)
     for rates in (nominal, [max(1, round(sfreq))]):
-        if near := [rate for rate in rates if abs(sfreq / rate - 1) <= doubt]:
+        near = [rate for rate in rates if abs(sfreq / rate - 1) <= doubt]
+        if near:
             return float(min(near, key=lambda rate: abs(rate - sfreq)))
     return float(sfreq)
 

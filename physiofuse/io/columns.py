@@ -38,7 +38,8 @@ def _is_vital(values: np.ndarray) -> bool:
 def housekeeping(values: np.ndarray) -> str | None:
     """`COUNTING` or `STATUS` for a column that cannot be a body's signal."""
     head = values[_STRAY_ROWS:_LOOKED_AT].astype(np.float64)
-    if len(head := head[np.isfinite(head)]) < _LEAST_ROWS - _STRAY_ROWS:
+    head = head[np.isfinite(head)]
+    if len(head) < _LEAST_ROWS - _STRAY_ROWS:
         return None
     steps, is_whole = np.diff(head), bool((head == head.round()).all())
     if is_whole and head[0] < 6e8 and len(np.unique(head)) <= 8:

@@ -66,9 +66,11 @@ def read_delimited(
     if len(untimed) == 1 and _ANY_SIGNAL.fullmatch(header.names[untimed[0]]):  # beside others, it counts the samples
         named[untimed[0]] = replace(named[untimed[0]], kind=UNNAMED)
     verdicts, time = recognise(named), next(iter(timed), None)
-    if beats := _beat_list(body, time, verdicts):
+    beats = _beat_list(body, time, verdicts)
+    if beats:
         return beats
-    if grouped := [place for place in untimed if has_thousands_points(body.numbers[place])]:
+    grouped = [place for place in untimed if has_thousands_points(body.numbers[place])]
+    if grouped:
         raise text.error(
             f"{header.names[grouped[0]]} has numbers like 1.234 among far larger whole ones, as if a point marked the "
             "thousands. Write them with no thousands separator."
@@ -105,7 +107,8 @@ def _drop_held_values(channels: dict[int, Channel], verdicts: Sequence[Verdict])
         if verdicts[place].modality and channel.kind is None:
             sensors[verdicts[place].modality, channel.sfreq].append(place)
     for (_, sfreq), places in sensors.items():
-        if (stride := held_for([channels[place].samples for place in places])) == 1:
+        stride = held_for([channels[place].samples for place in places])
+        if stride == 1:
             continue
         for place in places:
             channels[place] = replace(channels[place], samples=channels[place].samples[::stride], sfreq=sfreq / stride)
@@ -120,7 +123,8 @@ def _beat_list(body: Body, time: int | None, verdicts: Sequence[Verdict]) -> Con
     place = next((n for n in body.numbers if beat_lists.INTERVALS.fullmatch(names[n])), None)
     if place is None or any(verdict.modality not in (None, "hr") for verdict in verdicts):
         return None
-    if (intervals := beat_lists.in_seconds(body.numbers[place])) is None:
+    intervals = beat_lists.in_seconds(body.numbers[place])
+    if intervals is None:
         return None
     stamps, start, has_zone = None, None, False
     if time is not None:
@@ -156,13 +160,15 @@ def _check_is_wide(text: Text, header: Header) -> None:
 
 
 def _without_stray_rows(body: Body, signals: list[int], is_timed: bool, sfreq: float | None) -> Body:
-    if astray := [place for place in signals if ends_astray(body.numbers[place])]:
+    astray = [place for place in signals if ends_astray(body.numbers[place])]
+    if astray:
         body.text.notes.append(
             f"line {body.line(body.count - 1)} lies far outside all earlier rows, and so counts as missing"
         )
         for place in astray:
             body.numbers[place][-1] = np.nan
-    if not (count := stray_rows([body.numbers[place] for place in signals], sfreq)):
+    count = stray_rows([body.numbers[place] for place in signals], sfreq)
+    if not count:
         return body
     lines = f"line {body.line(0)} lies" if count == 1 else f"lines {body.line(0)} to {body.line(count - 1)} lie"
     remedy = "If that is a header, start it with #; for a sample that went wrong, write NaN"
@@ -171,7 +177,8 @@ def _without_stray_rows(body: Body, signals: list[int], is_timed: bool, sfreq: f
             f"{lines} far outside all later rows, and so {'was' if count == 1 else 'were'} left out. {remedy}"
         )
         return body.without(np.arange(count))
-    body.text.notes.append(f"{lines} far outside all later rows, and so count{'s' * (count == 1)} as missing. {remedy}")
+    verb = "counts" if count == 1 else "count"
+    body.text.notes.append(f"{lines} far outside all later rows, and so {verb} as missing. {remedy}")
     for place in signals:
         body.numbers[place][:count] = np.nan
     return body
@@ -229,6 +236,7 @@ def _may_be_beat_intervals(values: np.ndarray) -> bool:
 def _time_unit(body: Body, time: int, rate: float | None, is_fast: bool) -> float:
     name = body.header.names[time]
     stated = 1.0 if time in body.dated else TIME_UNITS.get(body.header.units[time].lower())
-    if not (unit_s := stated or guess_unit(body.times(time), rate, is_fast)):
+    unit_s = stated or guess_unit(body.times(time), rate, is_fast)
+    if not unit_s:
         raise body.text.error(f"{name} may be in s or ms or us, and its header does not say, as in {name} (ms).")
     return unit_s

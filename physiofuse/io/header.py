@@ -102,7 +102,8 @@ def read_header(path: Place, lines: list[str]) -> Header:
         start += 1  # a single row of dashes underlines the header, or says that there are no units
     # A damaged first row must not be taken for the header. As a row of samples, it gets an error with its line.
     alike = [row for row in cells[:start] if len(row) == len(cells[start])]
-    if titles_at := [n for n, row in enumerate(alike) if not any(map(_VALUE.fullmatch, row))]:
+    titles_at = [n for n, row in enumerate(alike) if not any(map(_VALUE.fullmatch, row))]
+    if titles_at:
         start -= len(alike) - 1 - titles_at[-1] if cells[start - 1] == alike[-1] else 0
     width = max(len(row) for row in cells[start : start + 20])
     used = max(max((k + 1 for k, cell in enumerate(row) if cell), default=0) for row in cells[start : start + 20])
@@ -197,9 +198,11 @@ def _as_unit(cell: str) -> str | None:
 def _name_and_unit(title: str) -> tuple[str, str]:
     """`ECG (mV)`, `ECG [mV]`, `ECG/mV` and `ECG_mV` are ECG in mV."""
     title = unicodedata.normalize("NFKC", title)
-    if found := re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", title):
+    found = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", title)
+    if found:
         return (found[1], found[2]) if _as_unit(found[2]) is not None else (title, "")
-    if found := re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", title):
+    found = re.fullmatch(r"(.+?)(?: in |\s*[_/ ]\s*)([^_/ ]+)", title)
+    if found:
         is_time = TIME.fullmatch(found[1].lower().replace("_", " ")) and found[2].lower() in TIME_UNITS
         # One letter may be part of the name, as in EOG_V.
         if is_time or (len(found[2]) > 1 and (parse_unit(found[2]) or (UNKNOWN,))[0] not in UNSCALED):

@@ -87,7 +87,8 @@ def _neuroscan(path: Path) -> Any:
         head = file.read(900)
         channels = int.from_bytes(head[370:372], "little")
         samples, end = (int.from_bytes(head[place : place + 4], "little") for place in (864, 886))
-        file.seek(start := 900 + 75 * channels)
+        start = 900 + 75 * channels
+        file.seek(start)
         body = file.read(max(0, min(end - start, 2_000_000)))
     if head.startswith((b"RIFF", b"RF64")):
         return mne.io.read_raw_ant(path)

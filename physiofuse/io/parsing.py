@@ -100,7 +100,11 @@ class _Reader:
 
     def _rows_only(self, lines: np.ndarray, block: bytes) -> tuple[np.ndarray, bytes]:
         """The block without comments, repeated headers and a last row that was cut short, and its lines' numbers."""
-        signs = [b"#", b"%", b"//", *[b"="] * self.is_keyed, *([self.titles.encode()] if self.titles else [])]
+        signs = [b"#", b"%", b"//"]
+        if self.is_keyed:
+            signs.append(b"=")
+        if self.titles:
+            signs.append(self.titles.encode())
         if not self.text.is_unterminated and not any(_holds(block, sign) for sign in signs):
             return lines, block
         typed = block.decode().split("\n")[:-1]
@@ -142,7 +146,8 @@ class _Reader:
                 low_memory=False,
             ).iloc[1:]
         except (ValueError, OverflowError, csv.Error) as error:
-            if (seen := re.search(r"saw (\d+)", str(error))) and width < int(seen[1]) < self.width + 1000:
+            seen = re.search(r"saw (\d+)", str(error))
+            if seen and width < int(seen[1]) < self.width + 1000:
                 return self._parse(lines, block, _Hints(int(seen[1]) - self.width))
             if hints.numeric:
                 return self._parse(lines, block, _Hints(hints.spare))
@@ -153,7 +158,8 @@ class _Reader:
             return table, np.empty(0, int), hints
         gaps, numeric = table.isna().to_numpy(), tuple(table.select_dtypes(float))
         beyond = table.columns.to_numpy() >= self.width
-        if (overflowing := ~gaps[:, beyond].all(axis=1)).any():
+        overflowing = ~gaps[:, beyond].all(axis=1)
+        if overflowing.any():
             raise self.text.error(
                 f"there are more cells than the {self.width} headers. "
                 "Name every column, and use semicolons or tabs between numbers that have decimal commas.",
@@ -193,7 +199,8 @@ class _Reader:
             values, bad = np.full(len(cells), np.nan), np.ones(len(cells), bool)
         else:
             values, bad = self._cells(cells)
-        if (wrong := np.append(bad, False)[codes]).any():
+        wrong = np.append(bad, False)[codes]
+        if wrong.any():
             self.bad[place] += int(wrong.sum())
             self.first_bad.setdefault(place, (lines[wrong.argmax()], clean(str(column.iloc[int(wrong.argmax())]))))
         return np.append(values, np.nan)[codes]
@@ -232,7 +239,8 @@ class _Reader:
             body.numbers[place] = values
         runs = np.split(np.array(self.empty, int), np.flatnonzero(np.diff(self.empty) > 1) + 1)
         trailing = [runs.pop()] if self.empty and self.empty[-1] == body.count - 1 else []
-        if stray := [run for run in runs if 0 < len(run) <= 2]:
+        stray = [run for run in runs if 0 < len(run) <= 2]
+        if stray:
             self.text.notes.append(
                 f"passed over {sum(map(len, stray))} empty rows; write NaN where a sample is missing"
             )

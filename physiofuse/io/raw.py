@@ -81,4 +81,6 @@ def stimulus_marks(events: Iterable[Event]) -> np.ndarray:
     """The `(n, 2)` onsets and offsets of the events that are no mere bookkeeping. A trigger's code is a moment."""
     marks = [event for event in events if not event.text.lower().startswith(("bad", "edge", "new segment"))]
     periods = [(e.onset, e.onset + e.duration) for e in marks if not e.text.isdigit()]
-    return np.reshape(periods or [(e.onset, e.onset + e.duration * (e.duration >= 0.5)) for e in marks], (-1, 2))
+    if not periods:
+        periods = [(e.onset, e.onset + e.duration if e.duration >= 0.5 else e.onset) for e in marks]
+    return np.reshape(periods, (-1, 2))

@@ -92,18 +92,21 @@ def _read_file(path: Place, sfreq: float | None, encoding: str | None) -> Conten
     is_zip = suffix == ".zip" or start.startswith(b"PK\x03\x04")
     if is_zip and isinstance(path, Path) and not (Zipped(path) / "[Content_Types].xml").is_file():
         return _read_folder(Zipped(path), sfreq, encoding)
-    if header := wfdb.header_of(path):
+    header = wfdb.header_of(path)
+    if header:
         return wfdb.read_record(header)
     if embrace_plus.is_file(start):
         return embrace_plus.read([path])
-    if read := (
+    read = (
         (read_edf if is_edf(start) or suffix in EDF_SUFFIXES else None)
         or (xdf.read if xdf.is_file(start) else None)
         or (biopac.read_acq if biopac.is_acq(start) or suffix == ".acq" else None)
-    ):
+    )
+    if read:
         with on_disk(path.parent, [path.name]) as folder:
             return read(folder / path.name)
-    if main := main_file(path):
+    main = main_file(path)
+    if main:
         stem = "" if main.suffix.lower() == ".hdr" else main.name.partition(".")[0]
         with on_disk(main.parent, _named(main.parent, stem)) as folder:
             return read_with_mne(folder / main.name, main)
@@ -124,7 +127,8 @@ def _read_folder(folder: Place, sfreq: float | None, encoding: str | None) -> Co
     """A device's folder, or one with a single recording. Archives often wrap theirs in others."""
     if isinstance(folder, Path) and folder.suffix.lower() in _MNE_FOLDERS:
         return read_with_mne(folder, folder)
-    if found := devices.read_folder(folder, encoding):
+    found = devices.read_folder(folder, encoding)
+    if found:
         return found
     children = [child for child in visible(folder) if not _NO_RECORDING.fullmatch(child.name)]
     headers = [child for child in children if child.suffix == ".hea"] or list(filter(None, [nirx_header(folder)]))

@@ -33,7 +33,8 @@ class Text:
             if self.is_gzipped and isinstance(path, Path) and path.stat().st_size > 18:
                 file.seek(-4, 2)
                 # The last bytes give the size, unless the file is cut short. Nothing packs to under a thousandth.
-                if (size := int.from_bytes(file.read(4), "little")) < 1032 * path.stat().st_size:
+                size = int.from_bytes(file.read(4), "little")
+                if size < 1032 * path.stat().st_size:
                     check_bytes(path, size, MAX_BYTES, "a text recording, once unpacked,")
 
     @cached_property
@@ -96,7 +97,8 @@ class Text:
         self.declared = declared_encoding(self.path, piece)
         wide = codecs.getincrementaldecoder(self.declared)() if self.declared not in (None, "utf-8") else None
         while piece:
-            check_bytes(self.path, total := total + len(piece), MAX_BYTES, "a text recording, once unpacked,")
+            total += len(piece)
+            check_bytes(self.path, total, MAX_BYTES, "a text recording, once unpacked,")
             following = file.read(size)
             try:
                 yield (wide.decode(piece, not following).encode() if wide else piece), not following

@@ -51,7 +51,8 @@ class Table:
 
     def _number(self, row: Row, column: str, mark: str | None) -> float:
         try:
-            if math.isfinite(value := to_number(row[column], mark)):
+            value = to_number(row[column], mark)
+            if math.isfinite(value):
                 return value
         except ValueError:
             pass
@@ -82,14 +83,17 @@ def read_table(path: Place, required: Sequence[str], encoding: str | None = None
         raise PhysiofuseError(f"{shown(path)} {cause}. Give a CSV file with the columns {listed(required)}.")
     check_size(path, _MAX_BYTES, "a table")
     lines, notes = read_lines(path, encoding)
-    if (found := find_header(lines, required[0])) is None:
+    found = find_header(lines, required[0])
+    if found is None:
         raise PhysiofuseError(f"{shown(path)} has no column {required[0]}. It needs a header with {listed(required)}.")
     start, delimiter = found
     columns = [column_key(title) for title in split(lines[start], delimiter)]
-    if missing := [name for name in required if name not in columns]:
+    missing = [name for name in required if name not in columns]
+    if missing:
         have = listed(filter(None, columns), 12)
         raise PhysiofuseError(f"{shown(path)} has no column {listed(missing)}, only {have}. Add or rename it.")
-    if repeated := {name for name in columns if name and columns.count(name) > 1}:
+    repeated = {name for name in columns if name and columns.count(name) > 1}
+    if repeated:
         raise PhysiofuseError(f"{shown(path)} has the column {listed(repeated)} twice. Remove one.")
 
     table = Table(path, tuple(filter(None, columns)), [], delimiter, notes)

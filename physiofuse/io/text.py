@@ -34,7 +34,8 @@ def declared_encoding(path: Place, start: bytes) -> str | None:
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise PhysiofuseError(f"{shown(path)} is a workbook or an archive, not text. Save it as CSV.")
     declared = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    if not declared and (head := start[:400]).count(0) > len(head) / 4:
+    head = start[:400]
+    if not declared and head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return declared
 
@@ -62,7 +63,8 @@ def decoded(
                 "Save it as UTF-8, or name its code page with the encoding setting."
             ) from None
         note = f"{path.name} is not UTF-8 and was read as Windows-1252; the encoding setting names another"
-        notes += [note] * (not encoding and note not in notes)
+        if not encoding and note not in notes:
+            notes.append(note)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise _binary(path)

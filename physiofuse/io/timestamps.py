@@ -52,9 +52,11 @@ def parse_times(column: pd.Series) -> np.ndarray | None:
     if re.fullmatch(r"(\d+:)?\d+:[\d.,]+", first):
         elapsed = pd.to_timedelta(text.where(text.str.count(":") == 2, "0:" + text), errors="coerce")
         return elapsed.dt.total_seconds().to_numpy(float, copy=True)
-    if not (
-        layout := "ISO8601" if _DATE.fullmatch(first) else "%Y%m%d_%H%M%S%f" * bool(re.fullmatch(r"\d{8}_\d{9}", first))
-    ):
+    if _DATE.fullmatch(first):
+        layout = "ISO8601"
+    elif re.fullmatch(r"\d{8}_\d{9}", first):
+        layout = "%Y%m%d_%H%M%S%f"
+    else:
         return None
     return _unix(pd.DatetimeIndex(pd.to_datetime(text, format=layout, errors="coerce", utc=True)))
 
@@ -66,7 +68,8 @@ def _unix(moments: pd.DatetimeIndex) -> np.ndarray:
 def unwrap(seconds: np.ndarray) -> None:
     """Let times of day go on past midnight, and minutes with seconds past the hour. In place."""
     period = 3600 if seconds.max() <= 3600 else 86400
-    if (wraps := np.diff(seconds) < -0.95 * period).any():
+    wraps = np.diff(seconds) < -0.95 * period
+    if wraps.any():
         seconds[1:] += period * wraps.cumsum()
 
 
@@ -81,7 +84,8 @@ def moment(text: str, *layouts: str) -> float | None:
 
 def time_zone(text: str) -> tzinfo:
     """A zone by its name, as in `Europe/Berlin`, or by its offset, as in `UTC+1` or `-03:30`."""
-    if found := re.fullmatch(r"(?:UTC|GMT)? ?([+-]?)(\d|0\d|1[0-4])(?::?([0-5]\d))?", text, re.I):
+    found = re.fullmatch(r"(?:UTC|GMT)? ?([+-]?)(\d|0\d|1[0-4])(?::?([0-5]\d))?", text, re.I)
+    if found:
         offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
         return timezone(-offset if found[1] == "-" else offset)
     try:

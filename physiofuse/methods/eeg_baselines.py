@@ -60,7 +60,8 @@ class SstEmotionNet(WindowMethod):
         if "eeg" not in layout or self.nodes != "eeg":
             raise PhysiofuseError("SST-EmotionNet takes EEG alone. Add eeg to data.modalities, with method.nodes=eeg.")
         channels, nyquist = layout["eeg"].channels, layout["eeg"].sfreq / 2
-        if not (rows := mappable(channels, self.montage)):
+        rows = mappable(channels, self.montage)
+        if not rows:
             raise PhysiofuseError(
                 f"No scalp map can be drawn from {listed(channels)}: it takes three electrodes of known position. "
                 "Name the cap with method.montage, or each electrode as in +data.channels.ch7=O1."
@@ -68,7 +69,7 @@ class SstEmotionNet(WindowMethod):
         if max(low for low, _ in self.bands) >= nyquist:
             raise PhysiofuseError(f"The EEG holds nothing above {nyquist:g} Hz. Set method.bands to bands below that.")
         unplaced = np.delete(channels, rows)
-        return [f"{listed(unplaced)}: not on the scalp maps, as no position is known"] * bool(len(unplaced))
+        return [f"{listed(unplaced)}: not on the scalp maps, as no position is known"] if len(unplaced) else []
 
     def features(self, trial: Trial) -> dict[str, np.ndarray]:
         signals = super().features(trial)["signals"]

@@ -109,7 +109,7 @@ class RecurrenceNetwork(Family):
         weights, step_s = self.edge_weights(layout, examples)
         usual = np.ma.masked_invalid(np.concatenate(weights)).mean(axis=0).filled(0)
         weights = [np.where(np.isnan(weight), usual, weight) for weight in weights]  # as the models see a masked edge
-        centre = usual * (self.threshold == "per_edge")
+        centre = usual if self.threshold == "per_edge" else np.zeros_like(usual)
         thresholds = self._thresholds(np.concatenate(weights) - centre)[:, None, None]
         nodes, tables = self.node_names(layout), []
         u, v = np.triu_indices(len(nodes), 1)

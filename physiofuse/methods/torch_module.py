@@ -56,7 +56,8 @@ class TorchModule(WindowMethod):
             for name, value in supplied.items()
             if name in self.renamed or name in taken or takes_any
         }
-        if clashes := set(given) & set(self.arguments):
+        clashes = set(given) & set(self.arguments)
+        if clashes:
             raise ValueError(f"{min(clashes)} comes from the data, so it cannot be among the arguments")
         network = _Adapted(self._kind(**given, **self.arguments)).eval()
         outputs = supplied["n_outputs"]

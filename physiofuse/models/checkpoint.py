@@ -111,7 +111,8 @@ def load(name_or_path: str | PathLike[str], *, device: str | torch.device | None
             metadata = file.metadata() or {}
             if metadata.get("format") != "physiofuse":
                 raise PhysiofuseError("it was not written by physiofuse")
-            if (version := int(metadata["format_version"])) > FORMAT_VERSION:
+            version = int(metadata["format_version"])
+            if version > FORMAT_VERSION:
                 remedy = "Upgrade physiofuse"
                 raise PhysiofuseError(f"its format version {version} is newer than {FORMAT_VERSION}")
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118

@@ -87,7 +87,8 @@ class Collection:
         frames = sum(entry.facts["frames"] for entry in self.entries)
         for modality in self.extractor.layout:
             runs = [run for entry in self.entries for run in entry.facts["masked"].get(modality, ())]
-            if lost := sum(stop - first for first, stop in runs):
+            lost = sum(stop - first for first, stop in runs)
+            if lost:
                 self.findings.masked[modality] = lost / frames
         return examples
 
@@ -114,7 +115,8 @@ def read_examples(extractor: Extractor, items: Iterable[Item], classes: tuple[st
             findings.record(trial)
             continue
         names[trial.name] += 1
-        if (count := names[trial.name]) > 1:
+        count = names[trial.name]
+        if count > 1:
             trial = replace(trial, id=f"{trial.id} ({count})")
         collection.add(trial, {})
     examples = collection.examples(classes) if collection.entries else None

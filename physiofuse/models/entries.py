@@ -28,7 +28,8 @@ class FrameReader:
         # A baseline is subtracted from one trial's samples, so it has no meaning for the rest of the recording.
         if is_on_recording and not extractor.preprocess.baseline:
             step_s = extractor.method.hop_s * (blocks.size if blocks and context == "example" else 1)
-            if found := recording_of(trial, extractor.sources, step_s, extractor.history_s):
+            found = recording_of(trial, extractor.sources, step_s, extractor.history_s)
+            if found:
                 return self._excerpt(trial, *found)
         return self._cached(trial, digests)
 

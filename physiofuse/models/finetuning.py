@@ -60,7 +60,8 @@ class Start:
         taken: dict[str, Tensor] = {
             name: old[name] for name in new if _within(name, parts) and _layer(name) not in misfits
         }
-        if not (copied := [name for name in parameters if name in taken]):
+        copied = [name for name in parameters if name in taken]
+        if not copied:
             had = listed(f"{name} ({len(entry.channels)})" for name, entry in self.model.extractor.layout.items())
             raise PhysiofuseError(
                 f"Nothing in finetune.checkpoint fits this data and these settings. Its channels are {had}. "
@@ -111,7 +112,8 @@ class Finetune(Settings):
                 raise PhysiofuseError("finetune.freeze_encoders needs weights to freeze. Set finetune.checkpoint.")
             return None
         model = checkpoint.load(self.checkpoint, device="cpu")
-        if (name := model.extractor.method.name) != method.name:
+        name = model.extractor.method.name
+        if name != method.name:
             raise PhysiofuseError(
                 f"finetune.checkpoint holds {name}, not {method.name}. Choose an experiment for {name}."
             )

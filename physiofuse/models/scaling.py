@@ -60,7 +60,8 @@ def relative_to_rest(
             usual = _medians(examples.entries[entries[0]], method, frames)
             calibrations.append(first)
         offsets |= {entry: marked.get(entry, usual) for entry in entries}
-        if lost := [name for name, offset in usual.items() if offset.isnan().all() and ":" not in name]:
+        lost = [name for name, offset in usual.items() if offset.isnan().all() and ":" not in name]
+        if lost:
             note = f"the resting reference has no usable {listed(lost)}, which is masked for that reason"
             findings.add(f"subject {first['subject']}" if first["subject"] else f"recording {first['trial']}", [note])
 
@@ -73,9 +74,10 @@ def relative_to_rest(
     if calibrations:
         labels = listed(sorted({str(first["label"]) for first in calibrations if isinstance(first["label"], str)}))
         labels = "" if "rating" in table else labels
+        labelled = f" (labelled {labels})" if labels else ""
         findings.remarks.append(
             f"Up to {calibration_s:g} s of {counted(len(calibrations), 'first trial')}"
-            f"{f' (labelled {labels})' * bool(labels)} are the resting reference, "
+            f"{labelled} are the resting reference, "
             f"so {counted(int(spent.sum()), 'example')} there are not scored."
         )
     return replace(examples.subset(np.flatnonzero(~spent)), offsets=offsets)

@@ -35,7 +35,8 @@ class Stream:
 
     def __init__(self, model: "Model", like: Trial) -> None:
         extractor, blocks = model.extractor, blocks_of(model.extractor)
-        if reason := _why_not(model):
+        reason = _why_not(model)
+        if reason:
             raise PhysiofuseError(f"This model cannot stream: {reason}.")
         if not isinstance(like, Trial):
             raise PhysiofuseError("like must be a Trial that has the stream's channels and rates.")

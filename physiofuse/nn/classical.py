@@ -26,7 +26,8 @@ class Logistic(nn.Module):
     def adopt(self, estimator: Any) -> None:
         """Take over the coefficients of a fitted linear model."""
         weight, bias = np.atleast_2d(estimator.coef_), np.atleast_1d(estimator.intercept_)
-        if len(rows := getattr(estimator, "classes_", [0])) == 2:
+        rows = getattr(estimator, "classes_", [0])
+        if len(rows) == 2:
             weight, bias = np.concatenate([-weight, weight]) / 2, np.concatenate([-bias, bias]) / 2
         self.weight.zero_()[np.asarray(rows)] = torch.tensor(weight).to(self.weight)
         self.bias.fill_(_NEVER)[np.asarray(rows)] = torch.tensor(bias).to(self.bias)

@@ -16,7 +16,8 @@ class EEGNet(nn.Module):
         self, n_chans: int, n_times: int, sfreq: float, n_outputs: int, filters: int, depth: int, dropout: float
     ) -> None:
         super().__init__()
-        if not (steps := n_times // _POOLS[0] // _POOLS[1]):
+        steps = n_times // _POOLS[0] // _POOLS[1]
+        if not steps:
             raise ValueError(f"EEGNet needs {_POOLS[0] * _POOLS[1]} samples")
         width = filters * depth
         self.temporal = nn.Sequential(*_in_time(1, filters, round(sfreq / 2)), nn.BatchNorm2d(filters))

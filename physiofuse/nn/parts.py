@@ -66,7 +66,8 @@ class Part(Settings):
         return PhysiofuseError(cause, remedy="Check the class and its arguments")
 
     def _check_arguments(self, *supplied: str) -> None:
-        if clashes := [name for name in supplied if name in self.arguments]:
+        clashes = [name for name in supplied if name in self.arguments]
+        if clashes:
             raise ValueError(f"{clashes[0]} comes from the data, so it cannot be among the arguments")
         try:
             inspect.signature(self._kind).bind(**dict.fromkeys(supplied), **self.arguments)

@@ -98,7 +98,8 @@ class Preprocess(Settings):
             source = pulse if modality == "hr" else modality
             found = [formats[source] for formats in recorded if source in formats]
             if source is None or not found:
-                have = in_order([*(m for formats in recorded for m in formats), *["hr"] * bool(pulse)])
+                derived = ["hr"] if pulse else []
+                have = in_order([*(m for formats in recorded for m in formats), *derived])
                 raise PhysiofuseError(
                     f"data.modalities asks for {modality}, which the recordings lack. Choose from: {listed(have)}."
                 )
@@ -213,7 +214,8 @@ class Preprocess(Settings):
         if sfreq < 0.99 * target.sfreq:
             notes.append(f"{modality} at {sfreq:g} Hz lacks the top of the spectrum expected at {target.sfreq:g} Hz")
         data = filters.resample(data, sfreq, target.sfreq)
-        if band := self.bandpass_hz.get(modality):
+        band = self.bandpass_hz.get(modality)
+        if band:
             data = filters.bandpass(data, target.sfreq, *band)
         if self.clean:
             data = self._cleaned(data, modality, target, signals)

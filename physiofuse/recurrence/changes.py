@@ -88,7 +88,8 @@ class ChangeDetector:
         """
         changes = []
         for raw in self._take(chunk):
-            self.states.append(scaled := self._scale(raw))
+            scaled = self._scale(raw)
+            self.states.append(scaled)
             now = len(self.states)
             recurrence = [np.mean(self._distances(n, scaled[None]) < radius) for n, radius in enumerate(self._radii)]
             self._recurrences.append(recurrence)

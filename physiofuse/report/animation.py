@@ -21,7 +21,9 @@ def save_animation(panels: Mapping[str, Mapping[str, np.ndarray]], times: np.nda
     """`panels` gives each column's title, and its frames by modality. A topomap is drawn beside its strip."""
     first = next(iter(panels.values()))
     maps = {name: _colours(frames) for name, frames in first.items() if frames.ndim == 4}
-    widths = [1.0] * bool(maps) + [3.2] * len(panels)
+    widths = [3.2] * len(panels)
+    if maps:
+        widths.insert(0, 1.0)
     figure, axes = grid(len(first), len(widths), 0.9 + sum(widths), 1.0 + 1.05 * len(first), width_ratios=widths)
     hop_s = float(times[1] - times[0]) if len(times) > 1 else 1.0
     reach_s, strips, images = (_REACH + 0.5) * hop_s, [], []

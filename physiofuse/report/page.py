@@ -87,7 +87,8 @@ def _body(run: Run) -> Iterator[str]:
         yield from _scores(run)
     else:
         yield from map(_text, metrics["protocol"]["notes"])
-    if found := metrics.get("alignment"):
+    found = metrics.get("alignment")
+    if found:
         keys = {"median_lag_s": "median lag (s)", "correlation": "correlation", "mismatched_correlation": "mismatched"}
         rows = [[name, *map(row.get, keys), "yes" if row["coupled"] else "no"] for name, row in found.items()]
         yield "<h2>Alignment</h2>" + _table(["modality", *keys.values(), "coupled"], rows)
@@ -95,13 +96,15 @@ def _body(run: Run) -> Iterator[str]:
     for name, (heading, draw) in _FIGURES.items():
         if len(run.tables.get(name, ())):
             yield f"<h2>{heading}</h2>{_figure(draw, run)}"
-    if selected := metrics.get("selected_features"):
+    selected = metrics.get("selected_features")
+    if selected:
         yield "<h2>Selected features</h2>"
         rows = [[row["feature"], row["class"], f"{row['share_of_models']:.0%}", row["coefficient"]] for row in selected]
         yield _table(["feature", "class", "share of models", "mean coefficient"], rows)
     if "sync" in run.tables:
         yield "<h2>Clocks</h2>" + _table(list(run.tables["sync"]), run.tables["sync"].head(100).to_numpy().tolist())
-    if notes := data["notes"]:
+    notes = data["notes"]
+    if notes:
         yield "<h2>Notes on the data</h2>"
         yield from map(_text, notes[:30] + [f"metrics.json has {len(notes) - 30} more."] * (len(notes) > 30))
     versions = ", ".join(f"{name} {version}" for name, version in metrics["versions"].items())
@@ -120,7 +123,8 @@ def _scores(run: Run) -> Iterator[str]:
     resampled = f"Intervals come from resampling {metrics['example']['ci95_resamples']}s."
     yield from map(_text, (resampled, *metrics["protocol"]["notes"], *metrics["example"]["undefined"], *fold_notes))
     yield "<h2>Subjects</h2>" + _figure(scores.plot_subjects, run)
-    if sentence := run.scoring.over_subjects_sentence(metrics):
+    sentence = run.scoring.over_subjects_sentence(metrics)
+    if sentence:
         yield _text(sentence)
     yield from _AGREEMENT[run.task.name](run)
 

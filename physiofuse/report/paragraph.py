@@ -81,7 +81,8 @@ def _preprocessing(settings: Mapping[str, Any], modalities: list[str]) -> list[s
     if settings["notch_hz"]:
         steps.append(f"notch-filtered at {settings['notch_hz']:g} Hz where electrical")
     for modality in modalities:
-        if band := settings["bandpass_hz"].get(modality):
+        band = settings["bandpass_hz"].get(modality)
+        if band:
             edges = [f"{word} {edge:g} Hz" for word, edge in zip(("above", "below"), band, strict=True) if edge]
             steps.append(f"filtered to keep {modality} {' and '.join(edges)} (Butterworth, zero phase)")
     if settings["clean"]:
@@ -110,7 +111,8 @@ def _model(run: Run, config: Mapping[str, Any], network_source: str | None) -> l
         if method["fusion"] == "aligned" and method["aligner"].get("least_coupling") is not None:
             sentences.append("A modality that showed no coupling on validation rows was paired at equal times.")
         model = "an ensemble around a BiLSTM" if frames != "spectra" else "CNN encoders and a BiLSTM"
-        if network := dict(config.get("network") or {}):
+        network = dict(config.get("network") or {})
+        if network:
             path = network.pop("_target_")
             arguments = ", ".join(f"{key}={value}" for key, value in network.items())
             model = (
@@ -137,7 +139,8 @@ def _evaluation(run: Run) -> list[str | None]:
     if protocol["name"] in _HELD_OUT:
         folds = counted(len({fold["fold"] for fold in metrics["folds"]}), "fold")
         sentences.append(f"{_HELD_OUT[protocol['name']]} ({protocol['name']}, {folds}).")
-    if scores := metrics.get("example"):
+    scores = metrics.get("example")
+    if scores:
         headline, title = run.scoring.headline, run.scoring.title
         interval = ""
         if scores["ci95"]:

@@ -36,7 +36,8 @@ def plot_recordings(trials: Sequence[Trial]) -> Figure:
         if trial.events:
             _events(axes[-1], trial, end, seconds)
         axes[-1].set(xlim=(0, end / seconds), xlabel=f"time ({unit})")
-        part.suptitle(shortened(trial.name, 90) + f" ({trial.device})" * bool(trial.device))
+        title = shortened(trial.name, 90)
+        part.suptitle(f"{title} ({trial.device})" if trial.device else title)
     keys = [
         Patch(color=GREY, alpha=0.35, label="missing"),
         Patch(color=RED, alpha=0.35, label="poor: sensor off, no clear beats, or marked as bad"),
@@ -47,7 +48,9 @@ def plot_recordings(trials: Sequence[Trial]) -> Figure:
 
 def _heights(trial: Trial) -> list[float]:
     heights = [max(1.2, 0.4 + 0.33 * min(len(signal.channels), _CHANNELS)) for signal in trial.signals.values()]
-    return heights + [0.4 + 0.17 * min(len({event.text for event in trial.events}), _EVENT_ROWS)] * bool(trial.events)
+    if trial.events:
+        heights.append(0.4 + 0.17 * min(len({event.text for event in trial.events}), _EVENT_ROWS))
+    return heights
 
 
 def _traces(axis: Any, modality: str, signal: Signal, seconds: int) -> None:

@@ -46,7 +46,8 @@ def plot_scores(run: Run) -> Figure:
     for axis, (key, spread, floor, title, limits) in zip(axes[0], panels, strict=True):
         for place, level in enumerate(("trial", "example")):
             found = run.metrics[level]
-            if interval := found.get(spread):
+            interval = found.get(spread)
+            if interval:
                 axis.plot(interval, [place] * 2, BLUE, lw=2)
             axis.plot(found[key], place, "o", color=BLUE)
             above = {"textcoords": "offset points", "ha": "center", "bbox": {"fc": "w", "lw": 0, "pad": 1}}

@@ -22,7 +22,7 @@ def plot_cleaning(pairs: Sequence[tuple[str, Signal, Signal]]) -> Figure:
         # Drift and mains would hide the rest, so the EEG is drawn without them.
         band = (0.5, 40) if modality == "eeg" else (None, None)
         old, new = (bandpass(np.nan_to_num(s.data - _level(before)), s.sfreq, *band) for s in (before, after))
-        note = ", drawn at 0.5-40 Hz" * any(band)
+        note = ", drawn at 0.5-40 Hz" if any(band) else ""
         change = (old - new) ** 2
         rows = np.sort(np.argsort(change.sum(axis=1))[-_CHANNELS:])
         width = min(old.shape[1], round((15 if modality == "eeg" else 90) * before.sfreq))

@@ -62,7 +62,8 @@ class _Shown(Figure):
     @styled
     def _repr_png_(self) -> bytes:
         """A notebook shows this, though pyplot has never been started."""
-        self.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=100)
         return picture.getvalue()
 
 

@@ -186,7 +186,8 @@ def _override(channel: Channel, overrides: Mapping[str, str]) -> Verdict | None:
             continue
         if target.lower() == IGNORE:
             return Verdict(None, name, "ignored on request")
-        if site := electrode(target):
+        site = electrode(target)
+        if site:
             return Verdict("eeg", site)
         if target.lower() not in (*MODALITIES, *ON_REQUEST, *_SPELLINGS) and not _AUX.fullmatch(target.lower()):
             hint = suggestion(target.lower(), [*MODALITIES, *ON_REQUEST, "aux_NAME", IGNORE])

@@ -15,7 +15,8 @@ _DISTANCES_M = (0.005, 0.1)
 def haemoglobin(raw: Any) -> tuple[Any, list[str]]:
     """`raw` with any intensity or optical density converted, and notes. A pair with a dead wavelength is marked bad."""
     kinds = raw.get_channel_types()
-    if not (rows := [row for row, kind in enumerate(kinds) if kind in _LIGHT]):
+    rows = [row for row, kind in enumerate(kinds) if kind in _LIGHT]
+    if not rows:
         return raw, []
     import mne
     from mne.preprocessing import nirs
@@ -34,14 +35,16 @@ def haemoglobin(raw: Any) -> tuple[Any, list[str]]:
         except (ValueError, RuntimeError) as error:
             raise PhysiofuseError(f"its fNIRS cannot be converted: {first_line(error)}. Export it as SNIRF") from None
         for row, name in enumerate(raw.ch_names):
-            if (own := gaps[pairs == name.split(" ")[0]]).any():
+            own = gaps[pairs == name.split(" ")[0]]
+            if own.any():
                 raw[row, :] = np.where(own.any(axis=0), np.nan, raw.get_data([row]))
     if dead.any():
         raw.info["bads"] = [
             name for name in raw.ch_names if name in raw.info["bads"] or name.split(" ")[0] in pairs[dead]
         ]
         notes.append(f"fnirs {listed(dict.fromkeys(pairs[dead]))}: a wavelength is dead, so the pair is not used")
-    if not _DISTANCES_M[0] <= (usual := np.median(distances)) <= _DISTANCES_M[1]:
+    usual = np.median(distances)
+    if not _DISTANCES_M[0] <= usual <= _DISTANCES_M[1]:
         notes.append(
             f"fnirs optodes are {1000 * usual:.3g} mm apart, where about 30 is usual: their positions are probably in "
             "another unit, and the haemoglobin is off by that factor"
@@ -63,4 +66,5 @@ def _mended(
     dead |= np.ptp(light, axis=1) == 0
     light[dead] = 1
     bridged = (missing & ~gaps)[~dead].any(axis=0).sum() / sfreq
-    return light, dead, gaps, [f"fnirs: {span_of(bridged)} of missing light (NaN), bridged"] * bool(bridged)
+    notes = [f"fnirs: {span_of(bridged)} of missing light (NaN), bridged"] if bridged else []
+    return light, dead, gaps, notes

@@ -77,7 +77,8 @@ def beats_of(data: np.ndarray, sfreq: float, kind: str) -> Beats:
     The notes, the measures and the aligner each ask for the same signal's beats, so the last answers are kept.
     """
     key = hashlib.sha1(np.ascontiguousarray(data).data, usedforsecurity=False).digest(), data.shape, sfreq, kind
-    if (beats := _RECENT.get(key)) is None:
+    beats = _RECENT.get(key)
+    if beats is None:
         if len(_RECENT) >= _MOST_KEPT:
             _RECENT.clear()
         beats = _RECENT[key] = _steadiest(data, sfreq, kind)

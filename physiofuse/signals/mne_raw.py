@@ -83,7 +83,8 @@ def record_units(raw: Any, channels: Sequence[Channel]) -> None:
 
 def _recorded_units(raw: Any) -> dict[str, Any]:
     with suppress(ValueError):
-        if found := _UNITS_LINE.search(raw.info["description"] or ""):
+        found = _UNITS_LINE.search(raw.info["description"] or "")
+        if found:
             return dict(json.loads(found[1]))
     return {}
 
@@ -125,7 +126,8 @@ def _epoch_contents(epochs: Any) -> Contents:
     for n, marks in enumerate(epochs.get_annotations_per_epoch() if epochs.annotations else ()):
         for onset, duration, text in marks:
             first, stop = np.clip(np.array([onset, onset + duration]) - epochs.tmin, 0, length).tolist()
-            if (mark := Event(n * length + first, stop - first, str(text))).is_bad and text not in epochs.event_id:
+            mark = Event(n * length + first, stop - first, str(text))
+            if mark.is_bad and text not in epochs.event_id:
                 events.append(mark)
     is_counted = np.array_equal(np.diff(samples), np.ones(len(samples) - 1))  # as epochs made from an array are
     onsets = np.arange(len(samples)) * length if is_counted else samples / float(np.ravel(epochs._raw_sfreq)[0])

@@ -58,7 +58,8 @@ def locate(channels: Sequence[str], montage: str | None = None) -> np.ndarray:
     if np.isfinite(standard[:, 0]).mean() >= 0.75:
         return standard
     for name in sorted(mne.channels.get_builtin_montages(), key=lambda name: len(_montage(name))):
-        if np.isfinite(found := _look_up(channels, name)).all():
+        found = _look_up(channels, name)
+        if np.isfinite(found).all():
             return found
     # On a numbered cap, a few names such as C3 equal 10-05 sites by accident.
     return np.full_like(standard, np.nan)
@@ -69,6 +70,7 @@ def _look_up(channels: Sequence[str], montage: str) -> np.ndarray:
     found = np.full((len(channels), 3), np.nan)
     for row, name in enumerate(channels):
         keys = (name.lower(), name.lower().replace(" ", ""), bare(name).lower(), (electrode(name) or "").lower())
-        if key := next((key for key in keys if key in sites), None):
+        key = next((key for key in keys if key in sites), None)
+        if key:
             found[row] = sites[key][1]
     return found

@@ -28,7 +28,8 @@ def unit_notes(modality: str, data: np.ndarray, sfreq: float, unit: str) -> list
     seconds = (
         windows[:, :: max(width, data.shape[1] // 200)].reshape(-1, width)[:, :: 1 + width // 100].astype(np.float64)
     )
-    if not len(seconds := seconds[np.isfinite(seconds).all(axis=1)]):
+    seconds = seconds[np.isfinite(seconds).all(axis=1)]
+    if not len(seconds):
         return []
     level, spread = float(np.median(seconds)), float(np.median(seconds.std(axis=1)))
     if modality in _MOST_UV and unit == "uV" and (spread > _MOST_UV[modality] or 0 < spread < _LEAST_UV):

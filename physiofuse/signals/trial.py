@@ -99,7 +99,8 @@ class Signal:
     def cut(self, start: float, duration: float | None, bad: np.ndarray) -> "Signal":
         """As `crop`, but the part keeps its `origin`. `bad` are this signal's bad periods, `(n, 2)` in seconds."""
         part, origin = self.crop(start, duration), Origin(self, start, bad)
-        if outer := self.origin:
+        outer = self.origin
+        if outer:
             is_outside = (outer.bad[:, 1] <= outer.start) | (outer.bad[:, 0] >= outer.start + self.duration)
             origin = Origin(
                 outer.whole, outer.start + start, np.concatenate([outer.bad[is_outside], bad + outer.start])
@@ -190,7 +191,7 @@ class Trial:
     @property
     def name(self) -> str:
         """A phrase for messages, such as `trial 1 of subject p01`."""
-        session = f" in session {self.session}" * bool(self.session)
+        session = f" in session {self.session}" if self.session else ""
         return f"trial {self.id} of subject {self.subject}{session}" if self.subject else f"recording {self.id}".strip()
 
     def crop(self, start: float, duration: float | None = None) -> "Trial":
@@ -288,7 +289,8 @@ def assemble(
     groups: dict[str, dict[tuple[float, str], dict[str, np.ndarray]]] = defaultdict(dict)
     channels = contents.channels
     verdicts = recognise(channels, modality=modality, overrides=overrides)
-    if copies := _copies(channels, verdicts):
+    copies = _copies(channels, verdicts)
+    if copies:
         channels = [replace(channel, kind=REPEAT) if id(channel) in copies else channel for channel in channels]
         verdicts = recognise(channels, modality=modality, overrides=overrides)
     for channel, verdict in zip(channels, verdicts, strict=True):
@@ -326,7 +328,8 @@ def assemble(
         if reason:  # none is given for the other modalities when one was asked for
             notes.append(f"left out {listed(names, 12)}: {reason}{remedy}")
     notes += [f"{listed(names)}: {doubt}" for doubt, names in doubted.items()]
-    if seconds := sum(event.duration for event in contents.events[len(contents.epoch_onsets) :] if event.is_bad):
+    seconds = sum(event.duration for event in contents.events[len(contents.epoch_onsets) :] if event.is_bad)
+    if seconds:
         notes.append(f"{span_of(seconds)} are annotated as bad")
     about: Any = {key: getattr(contents, key) for key in ("start_time", "start_has_zone", "device", "epoch_onsets")}
     return Trial(signals, id=name, notes=tuple(notes), events=tuple(contents.events), **about)

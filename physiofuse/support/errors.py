@@ -46,7 +46,7 @@ def listed(names: Iterable[object], limit: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     """A number with its noun, as in `1 trial` and `2 trials`."""
-    return f"{number} {noun}" + "s" * (number != 1)
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
 def suggestion(given: str, allowed: Iterable[str]) -> str:

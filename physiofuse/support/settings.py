@@ -57,7 +57,8 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             for detail in error.errors():
-                if isinstance(cause := detail.get("ctx", {}).get("error"), NotImported):
+                cause = detail.get("ctx", {}).get("error")
+                if isinstance(cause, NotImported):
                     raise cause from None
             problems = dict.fromkeys(_describe(cls, detail, prefix) for detail in error.errors())
             raise PhysiofuseError("\n".join(list(problems)[:5])) from None

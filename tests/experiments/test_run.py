@@ -37,6 +37,13 @@ def test_noise_with_an_offset_per_trial_scores_chance_unless_a_leak_is_listed(pr
         assert metrics["example"]["balanced_accuracy"] == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("override", "steps"), [("history_s=0", (5, 5)), ("history_s=600", (8, 8)), ("optimizer.epoch_steps=null", None)]
+)
+def test_fusion_trains_longer_with_history_unless_the_steps_are_given(override, steps):
+    assert configure("experiment=aligned_fusion", override).optimizer.epoch_steps == steps
+
+
 def test_a_run_folder_has_the_promised_files_and_repeats_from_its_config(cli, tmp_path):
     status, out, _ = cli("train", *TINY_DATA, *QUICK, "hydra.run.dir=first")
     assert status == 0

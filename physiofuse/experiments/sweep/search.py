@@ -77,7 +77,8 @@ class Search:
 
     def __init__(self, command: Command) -> None:
         self.command = command
-        if not (values := command.compose().get("sweep")):
+        values = command.compose().get("sweep")
+        if not values:
             raise PhysiofuseError("No search space is chosen. Add sweep=NAME, such as sweep=aligned_fusion.")
         self.sweep, self.base = Sweep.parse(values, "sweep"), self.configure([])
         self.base.check_scored("sweep")
@@ -120,7 +121,8 @@ class Search:
     def run(self, folder: Path | None) -> Result:
         # A key that this experiment lacks fails now, not in every trial.
         self.command.compose(*(f"{key}=null" for key in self.sweep.dimensions()))
-        if leaks := self.base.protocol.leaks(self.corpus.examples.table):
+        leaks = self.base.protocol.leaks(self.corpus.examples.table)
+        if leaks:
             raise PhysiofuseError(f"This search would tune a leak. {leaks[0]}")
         searched = self.corpus.examples.table[~self._is_held(self.corpus)]
         self._checked_splits(searched, self.sweep.folds, "Lower sweep.folds")
@@ -142,7 +144,8 @@ class Search:
             while "winner" not in shared.study.user_attrs:
                 with shared.turn:
                     others_are_running = shared.others_are_running()
-                    if (left := self.sweep.trials - shared.started()) <= 0:
+                    left = self.sweep.trials - shared.started()
+                    if left <= 0:
                         if others_are_running:
                             return Result(folder, trials_of(shared.study), None)
                         self._choose(shared.study)
@@ -153,7 +156,8 @@ class Search:
                     if line:
                         log.info(line)
             with shared.turn:
-                write_csv(folder / "trials.csv", trials := trials_of(shared.study))
+                trials = trials_of(shared.study)
+                write_csv(folder / "trials.csv", trials)
                 return Result(folder, trials, self._score_winner(shared.study, folder, workers))
 
     def _try_next(self, share: Callable[[], SharedStudy], trainer: Trainer) -> str | None:

@@ -65,7 +65,8 @@ def open_study(folder: Path) -> optuna.Study:
             _mend_torn_lines(folder / "study.log")
     storage = JournalStorage(JournalFileBackend(str(folder / "study.log"), lock))
     study = optuna.create_study(storage=storage, study_name="sweep", direction="maximize", load_if_exists=True)
-    if (version := study.user_attrs.get("format_version", FORMAT_VERSION)) > FORMAT_VERSION:
+    version = study.user_attrs.get("format_version", FORMAT_VERSION)
+    if version > FORMAT_VERSION:
         raise PhysiofuseError(f"{shown(folder)} has the newer format version {version}. Upgrade physiofuse.")
     return study
 
@@ -89,7 +90,8 @@ class SharedStudy:
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
                 self.study.set_user_attr("identity", dict(identity))
             before = self.study.user_attrs["identity"]
-        if changed := differences(before):
+        changed = differences(before)
+        if changed:
             raise PhysiofuseError(
                 f"{shown(folder)} holds a sweep that differs in its {listed(changed)}. "
                 "Repeat its command to resume it, or choose another hydra.run.dir."
@@ -120,7 +122,8 @@ class SharedStudy:
         """Also fails the trials of dead workers, and queues their settings again. Call it holding `turn`."""
         alive = False
         for trial in self.study.get_trials(states=[TrialState.RUNNING]):
-            if (lock := take_if_free(self._lock_file(trial.number))) is None:
+            lock = take_if_free(self._lock_file(trial.number))
+            if lock is None:
                 alive = True
                 continue
             try:

@@ -44,10 +44,12 @@ _TEXT = (
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
     """`sfreq` is for the devices whose rate a user may overrule."""
     for device in _TEXT:
-        if found := device.read_text(text):
+        found = device.read_text(text)
+        if found:
             return found
     for device in (openbci, bitbrain, movesense, neuroelectrics):
-        if found := device.read_text(text, sfreq):
+        found = device.read_text(text, sfreq)
+        if found:
             return found
     return None
 
@@ -59,6 +61,7 @@ def is_folder(folder: Place) -> bool:
 
 def read_folder(folder: Place, encoding: str | None) -> Contents | None:
     """The recording in a device's folder, or None if no reader knows the folder."""
-    if found := emotibit.read_folder(folder, encoding) or embrace_plus.read_folder(folder):
+    found = emotibit.read_folder(folder, encoding) or embrace_plus.read_folder(folder)
+    if found:
         return found
     return empatica_e4.read_folder(folder, encoding) if empatica_e4.is_folder(folder) else None

@@ -45,7 +45,8 @@ def read_text(text: Text) -> Contents | None:
         kind = ("ecg" if is_electrical else "bvp") if name.lower() == "cardiac" else None
         channels.append(Channel(name, body.column(place), sfreq, str(column.get("Units", "")), kind))
         events += coded_events(body.column(place).round(), sfreq) if is_trigger(name) else []
-    if listing := nearest(text.path, "events.tsv"):
+    listing = nearest(text.path, "events.tsv")
+    if listing:
         listed_events, notes = read_events(listing)
         events += [event._replace(onset=event.onset - about["StartTime"]) for event in listed_events]
         text.notes += notes

@@ -50,7 +50,8 @@ def read_acq(path: Path) -> Contents:
     # Cutting a recording leaves markers before its first sample, whose places bioread takes as unsigned.
     onsets = [((mark.sample_index + 2**31) % 2**32 - 2**31) / file.samples_per_second for mark in marks]
     events = [Event(onset, 0.0, mark.text or mark.type or "marker") for onset, mark in zip(onsets, marks, strict=True)]
-    if early := sum(event.onset < 0 for event in events):
+    early = sum(event.onset < 0 for event in events)
+    if early:
         notes.append(f"left out {early} markers that lie before its first sample")
     begun = (
         m.date_created_utc.timestamp() - at
@@ -77,15 +78,15 @@ def read_text(text: Text) -> Contents | None:
         raise text.error(f"its header does not give a name and a unit for {width} channels. Export it again.")
     names, units = [_cell(line) for line in pairs[::2]], [_cell(line) for line in pairs[1::2]]
     is_timed = not _cell(text.head[titles]).upper().startswith("CH")
-    header = below(text, titles + 1, [*["time"] * is_timed, *names], max(DELIMITERS, key=text.head[titles].count))
+    columns = ["time", *names] if is_timed else names
+    header = below(text, titles + 1, columns, max(DELIMITERS, key=text.head[titles].count))
     number, line = next(((n, line) for n, line in text.filled if n > titles), (0, ""))
     cells = split(line, header.delimiter)
     whole = (re.fullmatch(r"(\d+([.,]0*)?|\d[.,]\d+e\+?\d\d?)( samples)?", cell, re.I) for cell in cells)
     counts = [round(float(found[1].replace(",", "."))) for found in whole if found]
     has_counts = len(counts) == width and not (is_timed and cells[0] and len(list(filter(None, cells))) > width)
-    body = read_body(
-        text, below(text, number + 1, header.names, header.delimiter) if has_counts else header, times=[0] * is_timed
-    )
+    above_samples = below(text, number + 1, header.names, header.delimiter) if has_counts else header
+    body = read_body(text, above_samples, times=[0] if is_timed else [])
     if body.count < 2:
         raise text.error("it has fewer than two samples. Export it again.")
     counts = counts if has_counts else [body.count] * width

@@ -18,7 +18,8 @@ _LEADING = ["timestamp", "sequence", "battery", "flags"]
 
 def read_text(text: Text, sfreq: float | None) -> Contents | None:
     """The recording in `text`, or None if the file is not Bitbrain's."""
-    if (header := header_like(text, lambda cells: [cell.lower() for cell in cells[:4]] == _LEADING)) is None:
+    header = header_like(text, lambda cells: [cell.lower() for cell in cells[:4]] == _LEADING)
+    if header is None:
         return None
     units = ["us", *("uV" if name.upper().startswith("EEG") else "" for name in header.names[1:])]
     timing = Timing(_stated_rate(text), usual=(32, 256), counter=_LEADING.index("sequence"), bursts=True)

@@ -37,7 +37,8 @@ Stream = tuple[np.ndarray, np.ndarray]  # seconds, values
 
 def read_text(text: Text) -> Contents | None:
     """The recording in `text`, or None if the file is not EmotiBit's."""
-    if header := _parsed_header(text):
+    header = _parsed_header(text)
+    if header:
         return _parsed([(text, header)])
     lines = [line.replace('"', "") for _, line in text.filled[:20]]
     for delimiter in ",;\t|":
@@ -91,7 +92,8 @@ def _parsed(files: list[tuple[Text, Header]]) -> Contents:
         time, device, tag = header.names.index(clock), header.names.index("EmotiBitTimestamp"), _tag(header)
         if tag in _TAGS:
             last = header.names.index(tag)
-            if (body := read_body(text, header, times=[time, device], only={time, device, last})).count > 1:
+            body = read_body(text, header, times=[time, device], only={time, device, last})
+            if body.count > 1:
                 streams[tag] = body.times(time) * unit_s, body.column(last)
                 device_clock = body.times(device) / 1e3, streams[tag][0]
         elif tag in _MARKS:
@@ -113,13 +115,15 @@ def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
     for *_, block in text.blocks():
         lines = block.decode().replace('"', "")
         table = pd.DataFrame(packet.findall(lines), columns=["ms", "count", "tag", "values"], dtype=object)
-        total += (filled := len(re.findall(r"\n[^\n]*\w", "\n" + lines)))
+        filled = len(re.findall(r"\n[^\n]*\w", "\n" + lines))
+        total += filled
         damaged += filled - len(table)
         for tag, packets in table.groupby("tag"):
             tags.add(str(tag))
             seconds = packets["ms"].to_numpy(float) / 1e3
             if tag in _TAGS:
-                parts[tag].append(found := _samples(packets, seconds, delimiter, _TAGS[str(tag)][3]))
+                found = _samples(packets, seconds, delimiter, _TAGS[str(tag)][3])
+                parts[tag].append(found)
                 damaged += found[2]
             elif tag in _MARKS:
                 marks += [(at, _note(note, delimiter)) for at, note in zip(seconds, packets["values"], strict=True)]
@@ -129,7 +133,8 @@ def _raw(text: Text, packet: re.Pattern[str], delimiter: str) -> Contents:
         raise text.error(
             f"{damaged} of its {total} packets are damaged, as by decimal commas. Use the file as the SD card holds it."
         )
-    text.notes += [f"{damaged} damaged packets were left out"] * bool(damaged)
+    if damaged:
+        text.notes.append(f"{damaged} damaged packets were left out")
     streams = {
         str(tag): (np.concatenate([p[0] for p in each]), np.concatenate([p[1] for p in each]))
         for tag, each in parts.items()

@@ -24,7 +24,8 @@ def read_text(text: Text) -> Contents | None:
         is_described = any("headset type" in line for _, line in text.filled[:3])
         return any(map(_site, cells)) and (is_described or ("Timestamp" in cells and any(map(_OWN.fullmatch, cells))))
 
-    if (header := header_like(text, fits)) is None:
+    header = header_like(text, fits)
+    if header is None:
         return None
     names = header.names
     times = [n for n, name in enumerate(names) if name.lower() == "timestamp"][:1]
@@ -45,9 +46,8 @@ def read_text(text: Text) -> Contents | None:
         kind = "eeg" if _site(name) else REPEAT if place in derived else IGNORE if _OTHERS.fullmatch(name) else None
         samples = clock.place(body.numbers[place]) if place in body.numbers else np.empty(0)
         if place not in times:
-            channels.append(
-                Channel(name, samples, clock.sfreq, "uV" * (kind == "eeg"), kind if len(samples) else kind or IGNORE)
-            )
+            unit = "uV" if kind == "eeg" else ""
+            channels.append(Channel(name, samples, clock.sfreq, unit, kind if len(samples) else kind or IGNORE))
     events = sorted(event for place in marks for event in body.marks(place, clock))
     notes = [*text.notes, *clock.notes]
     return Contents(channels, notes, unix_time(clock.start), events, "EmotivPRO", start_has_zone=clock.has_zone)

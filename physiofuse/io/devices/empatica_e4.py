@@ -38,7 +38,8 @@ class _Head:
 
 def is_folder(folder: Place) -> bool:
     """A file that stands alone is read by its content."""
-    return len(files := _files(folder)) > 1 and any(_word(file) in _SIGNALS for file in files)
+    files = _files(folder)
+    return len(files) > 1 and any(_word(file) in _SIGNALS for file in files)
 
 
 def read_folder(folder: Place, encoding: str | None = None) -> Contents:
@@ -46,8 +47,10 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
     parts: dict[str, Contents] = {}
     notes, tags = [], []
     for file in _files(folder):
-        if (word := _word(file)) not in (*_SIGNALS, "TAGS"):
-            notes += [f"left out {file.name}: its name holds none of {listed(_SIGNALS)}"] * (not word)
+        word = _word(file)
+        if word not in (*_SIGNALS, "TAGS"):
+            if not word:
+                notes.append(f"left out {file.name}: its name holds none of {listed(_SIGNALS)}")
             continue
         text = Text(file, encoding)
         if word == "TAGS":
@@ -67,7 +70,8 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
         raise PhysiofuseError(f"{shown(folder)} holds no samples in {listed(_SIGNALS)}. Export it again.")
     earliest = min(part.start_time or 0 for part in parts.values())
     for word, part in parts.items():
-        if (late := (part.start_time or 0) - earliest) > _ONE_SESSION_S:
+        late = (part.start_time or 0) - earliest
+        if late > _ONE_SESSION_S:
             raise PhysiofuseError(
                 f"In {shown(folder)}, {word} starts {late:.0f} s after another signal. Give the files of one recording."
             )
@@ -82,8 +86,10 @@ def read_folder(folder: Place, encoding: str | None = None) -> Contents:
 def read_text(text: Text) -> Contents | None:
     """One signal."""
     path, word = text.path, _word(text.path)
-    if (head := _head(path, text.head)) is None:
-        if beats := _beat_intervals(text):
+    head = _head(path, text.head)
+    if head is None:
+        beats = _beat_intervals(text)
+        if beats:
             return beats
         if word in ("IBI", "TAGS") and any(_moment(row[0]) for _, row, _ in _rows(text.head, 1) if row):
             raise PhysiofuseError(f"{shown(path)} lists events, not samples. Give the E4's folder, or its BVP.csv.")
@@ -144,7 +150,8 @@ def _head(path: Place, lines: list[str]) -> _Head | None:
         return None
     if not 0 < sfreq <= 1024 or len(starts) != len(rates):
         return None
-    if (start := _moment(starts[0])) is None:
+    start = _moment(starts[0])
+    if start is None:
         if _DATE.fullmatch(starts[0]):
             raise PhysiofuseError(
                 f"{shown(path)}: the start {starts[0]!r} has been rewritten, as spreadsheets do. "
@@ -163,8 +170,10 @@ def _moment(cell: str) -> float | None:
 def _tags(path: Place, lines: list[str]) -> list[float]:
     tags = []
     for number, line in enumerate(lines, start=1):
-        if (cell := line.strip(DELIMITERS + ' "')) and not is_comment(line):
-            if (pressed := _moment(cell)) is None:
+        cell = line.strip(DELIMITERS + ' "')
+        if cell and not is_comment(line):
+            pressed = _moment(cell)
+            if pressed is None:
                 raise PhysiofuseError(f"{shown(path)}, line {number}: {cell[:40]!r} is no time. Correct or remove it.")
             tags.append(pressed)
     return tags

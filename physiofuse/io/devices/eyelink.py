@@ -102,7 +102,8 @@ def _read_lines(text: Text) -> _Lines:
     lines, last_damaged = _Lines(), None
     for before, _, block in text.blocks():
         for number, line in enumerate(block.decode().split("\n"), before + 1):
-            if not (cells := line.split()):
+            cells = line.split()
+            if not cells:
                 continue
             if last_damaged:
                 raise text.error("it is no sample or event as an EyeLink writes them", last_damaged, _REMEDY)

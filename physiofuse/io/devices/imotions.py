@@ -33,7 +33,8 @@ _MARKS = ("StimulusName", "SourceStimuliName", "MarkerText", "LiveMarker", "Post
 
 def read_text(text: Text) -> Contents | None:
     """The recording in `text`, or None if the file is not iMotions'."""
-    if (header := _header(text)) is None:
+    header = _header(text)
+    if header is None:
         return None
     titles = _titles(header.names)
     stamp = header.names.index("Timestamp")
@@ -94,7 +95,8 @@ def _titles(names: list[str]) -> list[tuple[str, ...]]:
     for place, name in enumerate(names):
         if name == "EventSource":
             sensor = f"from column {place}"
-        if found := _TITLE.fullmatch(unicodedata.normalize("NFKC", name)):
+        found = _TITLE.fullmatch(unicodedata.normalize("NFKC", name))
+        if found:
             titles.append(found.groups(""))
         elif name.endswith("_Value") and electrode(site := name.removesuffix("_Value")):
             titles.append((site, "uV", "Emotiv"))

@@ -82,7 +82,7 @@ def _leading_columns(text: Text, delimiter: str, width: int) -> list[str]:
     steps = np.diff([_number(row[dates == [0]]) for row in rows[:20] if len(row) > 1])
     is_rising = len(steps) > 8 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-4, atol=0)
     used = max((place + 1 for places in filled for place in places), default=0)
-    leading = ["time"] * bool(is_rising or used - len(dates) != width)
+    leading = ["time"] if is_rising or used - len(dates) != width else []
     for place in dates:
         leading.insert(place, "date")
     return leading
@@ -94,11 +94,14 @@ def _number(cell: str) -> float:
 
 def _rate(text: Text, block: dict[str, list[str]]) -> float:
     number, _, unit = (block.get("Interval") or [""])[0].partition(" ")
-    if not 1e-7 < (seconds := _number(number) * TIME_UNITS.get(unit or "s", np.nan)) < 1e5:
+    seconds = _number(number) * TIME_UNITS.get(unit or "s", np.nan)
+    if not 1e-7 < seconds < 1e5:
         raise text.error("a block has no clear Interval=, such as 0.01 s. Export it again, with block headers.")
     return float(f"{1 / seconds:.7g}")
 
 
 def _unit(block: dict[str, list[str]], place: int) -> str:
-    stated, scale = ([*block.get(key, []), *["*"] * (place + 1)][place] for key in ("UnitName", "Range"))
+    units, ranges = block.get("UnitName", []), block.get("Range", [])
+    stated = units[place] if place < len(units) else "*"
+    scale = ranges[place] if place < len(ranges) else "*"
     return stated if stated != "*" else scale.partition(" ")[2]

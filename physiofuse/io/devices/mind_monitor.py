@@ -31,7 +31,8 @@ def read_text(text: Text) -> Contents | None:
             "timestamp" in names and len({"raw_tp9", "delta_tp9", "hsi_tp9", "elements", "headbandon"} & set(names)) > 1
         )
 
-    if (header := header_like(text, fits)) is None:
+    header = header_like(text, fits)
+    if header is None:
         return None
     names = [name.lower() for name in header.names]
     time, marks = names.index("timestamp"), [n for n, name in enumerate(names) if name == "elements"]

@@ -25,14 +25,16 @@ _COLUMNS = {
 
 def read_text(text: Text) -> Contents | None:
     """The recording in `text`, or None if the file is not Polar Sensor Logger's."""
-    if (header := header_like(text, lambda cells: "phone timestamp" in map(str.lower, cells))) is None:
+    header = header_like(text, lambda cells: "phone timestamp" in map(str.lower, cells))
+    if header is None:
         return None
     names = [name.lower() for name in header.names]
     phone, times = names.index("phone timestamp"), [n for n, name in enumerate(names) if "timestamp" in name]
     body = read_body(text, header, times=times)
     start = unix_time(body.times(phone)[0]) if phone in body.dated else None
     for place in (place for place, name in enumerate(names) if _INTERVALS.match(name)):
-        if (intervals := beat_lists.in_seconds(body.column(place))) is None:
+        intervals = beat_lists.in_seconds(body.column(place))
+        if intervals is None:
             raise text.error("it lists no intervals that a heart could have. Give the ECG, PPG or HR file.")
         stamps = body.times(phone) - body.times(phone)[0]
         rate = beat_lists.heart_rate(text.path, names[place][:2].upper(), intervals, stamps)
@@ -41,7 +43,8 @@ def read_text(text: Text) -> Contents | None:
     clock = body.clock(phone, 1.0, nominal=[1], within=0.05) if sensor is None else body.clock(sensor, 1e-9)
     channels = []
     for place, title in enumerate(header.names):
-        if pattern := next((pattern for pattern in _COLUMNS if re.fullmatch(pattern, title, re.I)), None):
+        pattern = next((pattern for pattern in _COLUMNS if re.fullmatch(pattern, title, re.I)), None)
+        if pattern:
             name, kind, unit, factor = _COLUMNS[pattern]
             channels.append(
                 Channel(

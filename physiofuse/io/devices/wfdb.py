@@ -65,7 +65,9 @@ def _read(header: Place, record_path: Path, lines: list[list[str]]) -> Contents:
     start = record.base_datetime and record.base_datetime.replace(tzinfo=UTC).timestamp()
     gains = zip(channels, (fields[2:3] or ["0"] for fields in lines[1:] if "." in fields[0]), strict=False)
     bare = [channel.name for channel, (gain,) in gains if re.match(r"0(\.0*)?($|[(/])", gain)]
-    notes = [f"{listed(bare)}: no gain is stated, so the scale is only WFDB's default of 200 counts a mV"] * bool(bare)
+    notes = []
+    if bare:
+        notes.append(f"{listed(bare)}: no gain is stated, so the scale is only WFDB's default of 200 counts a mV")
     return Contents(channels, notes, start, sorted(events), "WFDB")
 
 

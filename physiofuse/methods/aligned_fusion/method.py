@@ -129,7 +129,8 @@ class AlignedFusion(MeasuredMethod, Measures):
 
     def _videos(self, layout: Layout, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Video]:
         videos = {modality: Video(shapes[modality], is_grid=self.frame_kind.are_spectra) for modality in layout}
-        if sites := self._sites(layout):
+        sites = self._sites(layout)
+        if sites:
             as_given = self.frame_kind.electrodes_as_given
             with torch.device("cpu"):
                 topomap = Topomap(sites, size=self.image_size, montage=self.montage, _as_given=as_given)
@@ -188,7 +189,8 @@ class AlignedFusion(MeasuredMethod, Measures):
 
     def describe(self, layout: Layout, examples: Examples) -> Tables:
         """`topomap_frames`: some frames of one example per class, as z-scores among its subject's frames."""
-        if not (sites := self._sites(layout)):
+        sites = self._sites(layout)
+        if not sites:
             return {}
         (x, y), table, parts = project(sites, self.montage).T, examples.table, []
         for _, example in table.drop_duplicates("target").sort_values("target").iterrows():
