@@ -58,7 +58,7 @@ class Manifest(Evented):
                 if not self.skip_bad and not entry.path.exists():
                     self.skip(entry.path, self._error(entry, f"{shown(entry.path)} does not exist. Correct the path."))
 
-        @lru_cache(maxsize=max(map(len, listing.trials)) + 2 * bool(self.sync))
+        @lru_cache(maxsize=max(map(len, listing.trials)) + (2 if self.sync else 0))
         def read(path: Path, sfreq: float | None, modality: str | None) -> Trial:
             return read_recording(path, sfreq=sfreq, modality=modality, channels=self.channels, encoding=self.encoding)
 
