@@ -1,6 +1,7 @@
 """Whole jobs, from raw files to the answer: `python -m benchmarks.jobs DATA [THREADS ...]`, by default on 1 and 2.
 
 Each job is a new process with an empty feature cache, timed with its imports. DATA holds wearable_stress.zip.
+The jobs take turns, and each time is a median, as a machine's speed can change from one minute to the next.
 """
 
 import json
@@ -11,12 +12,19 @@ import sys
 import tempfile
 import time
 import zipfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
 ROOT = Path(__file__).parent.parent
 THREAD_SETTINGS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS")
+EXPERIMENTS = (
+    "experiment=baseline/features",
+    "experiment=aligned_fusion",
+    "experiment=aligned_fusion method.fusion=basic",
+)
 # The libraries that `predict` needs, imported as quickly as can be: with no garbage collection and no clean-up.
 LIBRARIES = "import gc, os; gc.disable(); import torch, pandas, scipy.signal; os._exit(0)"
 
@@ -39,6 +47,15 @@ def timed(arguments: list[object], threads: str) -> Timed:
     return Timed(cpu_s, time.perf_counter() - started, output.strip())
 
 
+def in_turns(jobs: list[Callable[[], Timed]], rounds: int) -> list[Timed]:
+    """Each job's median times."""
+    turns = [[job() for job in jobs] for _ in range(rounds)]
+    return [
+        Timed(median(run.cpu_s for run in runs), median(run.wall_s for run in runs), runs[0].output)
+        for runs in zip(*turns, strict=True)
+    ]
+
+
 def trained(archive: Path, overrides: str, threads: str) -> Timed:
     """Five folds' scores, with the report. The output is the balanced accuracy per example."""
     with tempfile.TemporaryDirectory() as folder:
@@ -48,7 +65,7 @@ def trained(archive: Path, overrides: str, threads: str) -> Timed:
     return found._replace(output=f"{score:.3f}")
 
 
-def predicted(archive: Path, threads: str, rounds: int = 7) -> list[Timed]:
+def predicted(archive: Path, threads: str) -> list[Timed]:
     """The median times of `predict` on one subject's recording, of `import torch` and of `LIBRARIES`, in turns."""
     with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(archive) as files:
         members = [name for name in files.namelist() if "/STRESS/S05/" in name]
@@ -56,9 +73,7 @@ def predicted(archive: Path, threads: str, rounds: int = 7) -> list[Timed]:
         program = Path(sys.executable).with_name("physiofuse")
         predict = [program, "predict", "wrist-state", Path(folder, members[-1]).parent]
         jobs = [predict, ["-c", "import torch"], ["-c", LIBRARIES]]
-        turns = [[timed(job, threads) for job in jobs] for _ in range(rounds)]
-    by_job = zip(*turns, strict=True)
-    return [Timed(median(run.cpu_s for run in runs), median(run.wall_s for run in runs), "") for runs in by_job]
+        return in_turns([partial(timed, job, threads) for job in jobs], rounds=7)
 
 
 def main(root: str, *thread_counts: str) -> None:
@@ -67,10 +82,9 @@ def main(root: str, *thread_counts: str) -> None:
         "| Job | Threads | CPU (s) | Wall (s) | Score | Ratio, CPU and wall | Target |\n|---|---|---|---|---|---|---|"
     )
     for threads in thread_counts or ("1", "2"):
-        script = timed([ROOT / "benchmarks/neurokit_script.py", archive], threads)
-        features = trained(archive, "experiment=baseline/features", threads)
-        aligned = trained(archive, "experiment=aligned_fusion", threads)
-        basic = trained(archive, "experiment=aligned_fusion method.fusion=basic", threads)
+        peer = partial(timed, [ROOT / "benchmarks/neurokit_script.py", archive], threads)
+        ours = [partial(trained, archive, overrides, threads) for overrides in EXPERIMENTS]
+        script, features, aligned, basic = in_turns([peer, *ours], rounds=3)
         predict, bare_import, libraries = predicted(archive, threads)
         rows = [  # each with the two times of its ratio
             ("NeuroKit2 and scikit-learn", script, None, ""),
