@@ -4,7 +4,7 @@ import os
 import socket
 import time
 
-from physiofuse.support.locks import take_if_free
+from physiofuse.support.locks import Lock, take_if_free
 
 
 def test_another_nodes_lock_holds_until_its_heartbeat_has_stopped(tmp_path, monkeypatch):
@@ -20,3 +20,12 @@ def test_another_nodes_lock_holds_until_its_heartbeat_has_stopped(tmp_path, monk
     assert take_if_free(path) is None
     os.utime(path, (time.time() - 200,) * 2)
     take_if_free(path).release()
+
+
+def test_the_empty_lock_of_a_process_that_was_killed_while_making_it_is_not_awaited_for_ever(tmp_path):
+    path = tmp_path / "journal.lease"
+    path.touch()
+    assert take_if_free(path) is None
+    os.utime(path, (time.time() - 29.5,) * 2)
+    with Lock(path):
+        assert str(os.getpid()) in path.read_text()

@@ -14,7 +14,7 @@ from optuna.trial import TrialState
 from physiofuse.evaluation.runs import Differences
 from physiofuse.io.output import write_text
 from physiofuse.support.errors import PhysiofuseError, listed, shown
-from physiofuse.support.locks import lock_at, take_if_free
+from physiofuse.support.locks import Lock, take_if_free
 from physiofuse.training.loop import derive_seed
 
 FORMAT_VERSION = 2
@@ -24,7 +24,7 @@ class _JournalLock:
     """Optuna takes this before each write. Its own lock would outlive a killed worker for half a minute."""
 
     def __init__(self, folder: Path) -> None:
-        self.lock, self.journal = lock_at(folder / ".locks" / "journal.lease"), folder / "study.log"
+        self.lock, self.journal = Lock(folder / ".locks" / "journal.lease"), folder / "study.log"
 
     def acquire(self) -> bool:
         """Also drops the half line that a full disk leaves, which the next entry would be appended to."""
@@ -84,7 +84,7 @@ class SharedStudy:
     ) -> None:
         self.folder, self.seed, self.study = folder, seed, open_study(folder)
         self.study.pruner = optuna.pruners.MedianPruner(n_startup_trials=4) if prune else optuna.pruners.NopPruner()
-        self.turn = lock_at(folder / ".locks" / "turn.lease")
+        self.turn = Lock(folder / ".locks" / "turn.lease")
         with self.turn:
             if "identity" not in self.study.user_attrs:
                 self.study.set_user_attr("format_version", FORMAT_VERSION)
@@ -106,7 +106,7 @@ class SharedStudy:
             if self.started() < budget and "winner" not in self.study.user_attrs:
                 self.study.sampler = optuna.samplers.TPESampler(seed=derive_seed(self.seed, len(self.study.trials)))
                 trial = self.study.ask()
-                lock = lock_at(self._lock_file(trial.number))
+                lock = Lock(self._lock_file(trial.number))
                 lock.acquire()
         try:
             yield trial
