@@ -24,7 +24,7 @@ _setup_privateuseone_for_python_backend("imitated")
 DEVICE = torch.device("imitated", 0)
 TRAFFIC = []  # ("copy" or "read", whether the values are floats, how many they are)
 
-# On a card these wait for the device: for a value, for the size of their result, or for a solver's status.
+# On a GPU these wait for the device: for a value, for the size of their result, or for a solver's status.
 _WAITING = {"_local_scalar_dense", "equal", "nonzero", "masked_select", "bincount", "_unique2"}
 _WAITING |= {"_linalg_svd", "_linalg_eigh", "_linalg_check_errors"}
 _INDEXING = {"index", "index_put", "index_put_", "_index_put_impl_"}

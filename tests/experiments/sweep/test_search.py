@@ -115,7 +115,7 @@ def test_a_version_1_study_opens_whole(tmp_path):
 @pytest.mark.parametrize(
     "error", [torch.OutOfMemoryError("CUDA out of memory."), RuntimeError("CUDA error: unspecified launch failure")]
 )
-def test_a_fault_of_the_card_stops_the_worker_and_leaves_the_study_open(cli, monkeypatch, error):
+def test_a_fault_of_the_gpu_stops_the_worker_and_leaves_the_study_open(cli, monkeypatch, error):
     arguments = ("sweep", *SWEEP, "sweep.trials=2", "hydra.run.dir=sweep")
     with monkeypatch.context() as patch:
         patch.setattr(Fitter, "evaluate", Mock(side_effect=error))
