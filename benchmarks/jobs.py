@@ -73,7 +73,8 @@ def predicted(archive: Path, threads: str) -> list[Timed]:
         program = Path(sys.executable).with_name("physiofuse")
         predict = [program, "predict", "wrist-state", Path(folder, members[-1]).parent]
         jobs = [predict, ["-c", "import torch"], ["-c", LIBRARIES]]
-        return in_turns([partial(timed, job, threads) for job in jobs], rounds=7)
+        times = in_turns([partial(timed, job, threads) for job in jobs], rounds=7)
+    return [each._replace(output="") for each in times]
 
 
 def main(root: str, *thread_counts: str) -> None:

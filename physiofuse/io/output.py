@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from physiofuse.io.guard import check_output
@@ -61,9 +62,33 @@ def csv_text(table: pd.DataFrame) -> str:
     """CSV in which text that a spreadsheet would run has an apostrophe in front."""
     table = table.rename(columns=_guard)
     guarded = {str(name): _each_cell(table[name], _guard) for name in _not_numeric(table)}
-    # pandas formats each category once, which halves the time of a long table such as the lags.
-    repeating = {str(name): table[name].astype("category") for name in table if _repeats_few_numbers(table[name])}
-    return str(table.assign(**guarded, **repeating).to_csv(index=False, lineterminator="\n"))
+    table = table.assign(**guarded)
+    if len(table) > _LONG_TABLE and table.shape[1] > 1:
+        columns = [_cells_by_distinct_value(table[name]) for name in table]
+        if None not in columns:
+            rows = map(",".join, zip(*filter(None, columns), strict=True))
+            return _as_pandas_writes(table.head(0)) + "\n".join(rows) + "\n"
+    return _as_pandas_writes(table)
+
+
+def _as_pandas_writes(table: pd.DataFrame) -> str:
+    return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def _cells_by_distinct_value(column: pd.Series) -> list[str] | None:
+    """The column's CSV cells, with each distinct value formatted once, which is far quicker for a table of lags.
+
+    None if the column mixes types, or if a cell spans lines.
+    """
+    if column.dtype == object:
+        return None
+    codes, distinct = column.factorize(use_na_sentinel=False)
+    # Beside a second column, a missing value is an empty cell, as in the whole table.
+    lines = _as_pandas_writes(pd.DataFrame({"cell": distinct, "other": ""})).split("\n")[1:-1]
+    if len(lines) != len(distinct):
+        return None
+    cells = np.array([line.removesuffix(",") for line in lines], object)
+    return list(cells[codes])
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -84,10 +109,6 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 def _not_numeric(table: pd.DataFrame) -> list[Any]:
     return [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
-
-
-def _repeats_few_numbers(column: pd.Series) -> bool:
-    return len(column) > _LONG_TABLE and column.dtype == "float64" and column.nunique() < len(column) / 10
 
 
 def _each_cell(column: pd.Series, change: Callable[[Any], Any]) -> pd.Series:

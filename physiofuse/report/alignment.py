@@ -63,7 +63,7 @@ def plot_lags(run: Run) -> Figure:
             title="warping paths",
         )
         reach = max(own["lag"].abs().max() * 1.05, 1)
-        histogram.hist(own["lag"], np.linspace(-reach, reach, 61), color=BLUE)
+        histogram.hist(own["lag"], np.linspace(-reach, reach, 61), histtype="stepfilled", color=BLUE)
         if "planted_lag_s" in found:
             histogram.axvline(found["planted_lag_s"], color=ORANGE, label="planted")
             histogram.legend()

@@ -65,8 +65,11 @@ def test_commands_refuse_before_any_work(cli, name, command):
     assert (status, "never overwritten" in err, Path(name).read_bytes()) == (1, True, KEPT["recording.csv"])
 
 
-def test_a_long_table_of_repeating_numbers_is_written_as_pandas_writes_it():
-    rng = np.random.default_rng(0)
-    table = pd.DataFrame({"lag": rng.choice([0.1 + 0.2, -1e-7, 3.0, np.nan], 20_000), "time": rng.random(20_000)})
+@pytest.mark.parametrize("text", ['a, "b"', "two\nlines", ""])
+def test_a_long_table_is_written_as_pandas_writes_it(text):
+    rng, rows = np.random.default_rng(0), 12_000
+    table = pd.DataFrame({"lag": rng.choice([0.1 + 0.2, -1e-7, 3.0, np.nan], rows), "p": rng.random(rows, np.float32)})
+    table = table.assign(fold=rng.integers(5, size=rows), aligned=table["p"] > 0.5)
+    table["trial"] = pd.Series(rng.choice(["01", text, None], rows), dtype="string")
     write_csv(Path("lags.csv"), table)
     assert Path("lags.csv").read_text() == table.to_csv(index=False, lineterminator="\n")
