@@ -1,8 +1,10 @@
 import os
+from copy import deepcopy
 from pathlib import Path
 
 import pytest
 import torch
+import yaml
 from hypothesis import settings
 
 from physiofuse.support.process import tune_process
@@ -36,6 +38,24 @@ def _thread_count_is_kept():
 def _private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _built_in_configs_are_parsed_once():
+    """Hydra parses them anew for each of the thousands of configs that the tests compose."""
+    load, parsed, conf = yaml.load, {}, str(Path(__file__).parent.parent / "conf")
+
+    def load_once(stream, Loader):
+        name = str(getattr(stream, "name", ""))
+        if not name.startswith(conf):
+            return load(stream, Loader)
+        if name not in parsed:
+            parsed[name] = load(stream, Loader)
+        return deepcopy(parsed[name])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(yaml, "load", load_once)
         yield
 
 

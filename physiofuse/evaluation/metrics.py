@@ -1,6 +1,7 @@
 """Scores of a table of predictions, per example and per trial."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,9 +59,12 @@ def balanced_accuracy(confusion: np.ndarray) -> np.ndarray:
     return recall.sum(axis=-1) / (support > 0).sum(axis=-1)
 
 
+@lru_cache(maxsize=2)
 def resample_weights(groups: int) -> np.ndarray:
-    """How often each group is drawn in each bootstrap resample, `(resamples, groups)`."""
-    return np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
+    """How often each group is drawn in each bootstrap resample, `(resamples, groups)`. The array is read-only."""
+    weights = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), _RESAMPLES)
+    weights.flags.writeable = False
+    return weights
 
 
 def interval(draws: np.ndarray, groups: int) -> list[float]:

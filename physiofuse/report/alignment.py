@@ -73,5 +73,5 @@ def plot_lags(run: Run) -> Figure:
         check.axline((0, 0), slope=1, color=GREY, ls="--", lw=1)
         check.set(xlabel="correlation with other trials", ylabel="with its own trial")
         title = f"{'coupled' if found['coupled'] else 'no coupling shown'} (p = {found['p_value']:.2g})"
-        check.set_title(title if found.get("share_aligned", 1) else "not aligned: compared at equal times")
+        check.set_title(title if found.get("share_aligned", 1) else "not aligned: at equal times")
     return figure
